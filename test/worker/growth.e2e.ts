@@ -1,7 +1,7 @@
 import { describe, expect, test } from "vitest";
 import { workerBytes } from "../../bench/runner/worker-memory.mjs";
 import { eventually, freshName, LONG, soaking, useBrowser, WITHOUT_LOCKS } from "../support/e2e";
-import { openNotes } from "../support/e2e/notes";
+import { addNote, openNotes } from "../support/e2e/notes";
 
 const browser = useBrowser();
 
@@ -130,14 +130,29 @@ test("a log of many small commits is swept away in full after a checkpoint", asy
   expect((await tab.evaluate((name) => readState(name), name)).log).toEqual([602]);
 });
 
-test("what a tab has left by dying before it could sweep is freed by the next writer", async () => {
-  const prelude =
-    "IDBObjectStore.prototype.delete = () => { throw new DOMException('', 'QuotaExceededError') }";
-  const { name, tab } = await openNotes(browser.profile, 1, { prelude });
+/** A prelude with which one method of the object store meets the quota. */
+const refuse = (method) =>
+  `IDBObjectStore.prototype.${method} = () => { throw new DOMException('', 'QuotaExceededError') }`;
+
+/** An empty database whose worker has died before it could sweep away megabytes of old segments. */
+async function leaveUnswept() {
+  const { name, tab } = await openNotes(browser.profile, 1, { prelude: refuse("delete") });
   await fill(tab);
   await tab.evaluate(() => db.execute("DELETE FROM notes").then(() => db.execute("VACUUM")));
   await tab.evaluate(() => worker.terminate());
   expect(await tab.evaluate((name) => storedBytes(name), name)).toBeGreaterThan(3 * MB);
+  return { name, tab };
+}
+
+test("what a tab has left by dying before it could sweep is freed by the next writer", async () => {
+  const { name, tab } = await leaveUnswept();
   await tab.evaluate((name) => openDb(name).then(() => db.execute("INSERT INTO notes VALUES (1)")), name);
+  await eventually(tab, (name) => storedBytes(name), name).toBeLessThan(0.1 * MB);
+});
+
+test("a write that meets the quota frees what a dead tab has left", async () => {
+  const { name, tab } = await leaveUnswept();
+  await tab.evaluate(([name, prelude]) => openDb(name, { prelude }), [name, refuse("add")]);
+  expect(await addNote(tab, "no room")).toMatchObject({ name: "StorageQuotaError" });
   await eventually(tab, (name) => storedBytes(name), name).toBeLessThan(0.1 * MB);
 });
