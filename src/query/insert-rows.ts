@@ -1,12 +1,12 @@
 import { RecordInsertionError } from "../errors.js";
-import type { Field } from "../model/definition.js";
 import { type Instance, type Row, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import { checkRules } from "../model/validation.js";
-import { type Fragment, quoteAll, type SqlValue } from "../sql/fragment.js";
+import type { Rendered } from "../sql/fragment.js";
 import { nowInSeconds } from "./bulk-writes.js";
 import { encodeChecked, markStored } from "./encode-instance.js";
 import type { Executor } from "./executor.js";
+import { type InsertPlan, insertSql, planOf } from "./insert-plan.js";
 import { statementError } from "./statement-errors.js";
 
 /** Few enough for one statement and a responsive page. SQLite journals the index pages anew for each statement. */
@@ -22,9 +22,9 @@ export interface BulkInsertOptions extends InsertOptions {
   onProgress?(done: number, total: number): void;
 }
 
-/** Rows that leave the same fields to SQLite, and so can share a statement. */
+/** Rows that share a statement. */
 interface Run {
-  omitted: readonly Field[];
+  plan: InsertPlan;
   instances: Instance[];
   rows: Row[];
 }
@@ -49,53 +49,28 @@ export function encodeNewRow(
   });
 }
 
-export function insertSql({ definition, sql }: Table, rows: readonly Row[]): Fragment {
-  const columns = definition.fields
-    .filter(({ index }) => rows[0]?.[index] !== undefined)
-    .map(({ column }) => column);
-  if (columns.length === 0) return `INSERT INTO ${sql} DEFAULT VALUES`;
-  const marks = `(${"?, ".repeat(columns.length - 1)}?)`;
-  const params: SqlValue[] = [];
-  for (const row of rows) for (const value of row) if (value !== undefined) params.push(value);
-  return {
-    sql: `INSERT INTO ${sql} (${quoteAll(columns)}) VALUES ${`${marks}, `.repeat(rows.length - 1)}${marks}`,
-    params,
-  };
-}
-
-export function returning(fields: readonly Field[]): string {
-  return fields.length > 0 ? ` RETURNING ${quoteAll(fields.map(({ column }) => column))}` : "";
-}
-
-/** RETURNING keeps no order, so several rows share a statement only if no more than their numbers must come back. */
-function isOnlyNumbered(omitted: readonly Field[]): boolean {
-  return omitted.every(({ filled }) => filled === "rowNumber");
-}
-
 function planRuns(table: Table, instances: readonly Instance[], options: InsertOptions): Run[] {
-  const { fields } = table.definition;
-  const fillable = fields.filter((field) => field.filled);
   const now = nowInSeconds();
   const runs: Run[] = [];
   let run: Run | undefined;
-  let shares = false;
   for (const instance of instances) {
     const row = encodeNewRow(table, instance, options, now);
-    const first = run?.rows[0];
-    if (
-      !run ||
-      !shares ||
-      fillable.some(({ index }) => (row[index] === undefined) !== (first?.[index] === undefined))
-    ) {
-      const omitted = fillable.filter(({ index }) => row[index] === undefined);
-      shares = isOnlyNumbered(omitted) && omitted.length < fields.length;
-      run = { omitted, instances: [], rows: [] };
+    const plan = planOf(table, row);
+    if (run?.plan !== plan || !plan.nextRow) {
+      run = { plan, instances: [], rows: [] };
       runs.push(run);
     }
     run.instances.push(instance);
     run.rows.push(row);
   }
   return runs;
+}
+
+function statementOf({ plan, rows }: Run): Rendered {
+  const statement = insertSql(plan, rows);
+  if (plan.isOnlyNumbered) statement.rowNumbers = plan.returning;
+  else statement.sql += plan.returning;
+  return statement;
 }
 
 async function insertPart(
@@ -106,12 +81,7 @@ async function insertPart(
 ): Promise<void> {
   const { name: model, createdAt, updatedAt } = table.definition;
   const runs = planRuns(table, instances, options);
-  const results = await executor.write(
-    runs.map(({ rows, omitted }) => [
-      insertSql(table, rows),
-      omitted.length > 0 && isOnlyNumbered(omitted) ? { rowNumbers: returning(omitted) } : returning(omitted),
-    ]),
-  );
+  const results = await executor.write(runs.map(statementOf));
   if (runs.some(({ rows }, at) => results[at]?.changes !== rows.length)) {
     throw new RecordInsertionError(
       `Cannot insert ${model}: a trigger or conflict clause of its table skipped the row.`,
@@ -119,7 +89,7 @@ async function insertPart(
     );
   }
   const undos: (() => void)[] = [];
-  runs.forEach(({ omitted, instances, rows }, at) => {
+  runs.forEach(({ plan: { omitted }, instances, rows }, at) => {
     const filled = results[at]?.values ?? [];
     const given = createdAt && updatedAt ? [...omitted, createdAt, updatedAt] : omitted;
     let next = 0;

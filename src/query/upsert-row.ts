@@ -5,7 +5,8 @@ import { q, quote, quoteAll } from "../sql/fragment.js";
 import { assignments, nowInSeconds } from "./bulk-writes.js";
 import { markStored } from "./encode-instance.js";
 import type { Executor } from "./executor.js";
-import { encodeNewRow, insertSql, returning } from "./insert-rows.js";
+import { insertSql, planOf, returning } from "./insert-plan.js";
+import { encodeNewRow } from "./insert-rows.js";
 import { resolveField } from "./path.js";
 import { statementError } from "./statement-errors.js";
 
@@ -38,7 +39,7 @@ export async function upsertRow(
     ? q` ON CONFLICT${conflict} DO UPDATE SET ${set}`
     : "";
   const [result] = await executor
-    .write([[insertSql(table, [row]), upsert, returning(given)]])
+    .write([[insertSql(planOf(table, row), [row]), upsert, returning(given)]])
     .catch((error: unknown) => {
       throw statementError(error, table, "insert");
     });

@@ -12,8 +12,6 @@ export type Fragment =
 interface Marks {
   /** It holds a user's own SQL, whose result may change while no table does. */
   volatile?: true;
-  /** See `Statement`. */
-  rowNumbers?: string;
 }
 
 export const VOLATILE: Marks = { volatile: true };
@@ -21,6 +19,8 @@ export const VOLATILE: Marks = { volatile: true };
 export interface Rendered extends Marks {
   sql: string;
   params: SqlValue[];
+  /** See `Statement`. It counts only on a whole statement. */
+  rowNumbers?: string;
 }
 
 export function quote(name: string): string {
@@ -85,6 +85,7 @@ export function literal(value: SqlValue): string {
 }
 
 export function render(fragment: Fragment): Rendered {
+  if ((fragment as Rendered).params) return fragment as Rendered;
   const rendered: Rendered = { sql: "", params: [] };
   append(rendered, fragment);
   return rendered;

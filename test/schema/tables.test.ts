@@ -162,6 +162,25 @@ describe("reflect", () => {
     expect((await db.select(Row).order("n")).map(({ id }) => id)).toEqual(rows.map(({ id }) => id));
   });
 
+  test("each row leaves its own columns to their defaults, whatever the row before it left", async () => {
+    const db = await open();
+    await db.execute("CREATE TABLE t (id INTEGER PRIMARY KEY, a DEFAULT 'A', b DEFAULT 'B')");
+    const Row = await db.reflect("t");
+    const inputs = [{}, { a: "x" }, { b: "y" }, { a: "x", b: "y" }];
+    const pairs = inputs.flatMap((first) => inputs.flatMap((second) => [first, second]));
+    const stored = await db.bulkInsert(pairs.map((input) => new Row(input)));
+    for (const input of pairs) stored.push(await db.insert(new Row(input)));
+    for (const input of pairs) stored.push(await db.upsert(new Row(input)));
+    const expected = [...pairs, ...pairs, ...pairs].map((input, at) => ({
+      id: at + 1,
+      a: "A",
+      b: "B",
+      ...input,
+    }));
+    expect(stored.map((row) => ({ ...row }))).toEqual(expected);
+    expect((await db.execute("SELECT * FROM t")).rows).toEqual(expected);
+  });
+
   test("it serves tables with defaults, generated columns, odd names and no key", async () => {
     const db = await open();
     await db.execute(
