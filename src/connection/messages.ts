@@ -74,7 +74,7 @@ export interface Failure {
 }
 
 export interface Change {
-  tables: string[];
+  tables: readonly string[];
   /** The schema or the whole file may differ, so nothing read earlier can be trusted. */
   everything: boolean;
 }

@@ -3,7 +3,7 @@ import type { Reply, Request } from "./messages.js";
 
 /** A way to reach the processor. */
 export interface Transport {
-  send(requests: Request[], transfer: ArrayBuffer[]): void;
+  send(requests: Request[], transfer?: ArrayBuffer[]): void;
   end(): void;
 }
 
@@ -32,7 +32,7 @@ function inWorker(worker: Worker, listener: TransportListener): Transport {
   const terminate = worker.terminate.bind(worker);
   worker.terminate = (): void => listener.onCrash(new Error("it was terminated"));
   return {
-    send: (requests, transfer) => worker.postMessage(requests, transfer),
+    send: (requests, transfer) => worker.postMessage(requests, transfer && { transfer }),
     end: terminate,
   };
 }

@@ -31,6 +31,7 @@ export class LiveHub {
   }
 
   notify(change: Change): void {
+    if (this.#watchers.size === 0) return;
     const concerned = change.everything
       ? this.#watchers.keys()
       : [undefined, ...change.tables].flatMap((table) => [...(this.#byTable.get(table) ?? [])]);

@@ -8,7 +8,7 @@ if ("DedicatedWorkerGlobalScope" in globalThis) {
     postMessage([{ type: "started", lifeline: name }] satisfies Reply[]),
   );
   const receive = createProcessor((replies, transfer) => {
-    postMessage(replies, { transfer });
+    postMessage(replies, transfer && { transfer });
     lifeline.answered(replies.filter(({ type }) => type === "done" || type === "failed").length);
   });
   addEventListener("message", (event: MessageEvent<Request[]>) => {

@@ -6,10 +6,11 @@ import {
   SqlExecutionError,
   TransactionError,
 } from "../errors.js";
-import { Engine, type Touched } from "./engine/engine.js";
+import { Engine } from "./engine/engine.js";
 import type { RowSink } from "./engine/prepared.js";
 import { loadRuntime, type Runtime } from "./engine/runtime.js";
 import { firstWord } from "./engine/sql-text.js";
+import type { Touched } from "./engine/touched.js";
 import { type Backing, type BackingOwner, memoryBacking } from "./storage/backing.js";
 import { Conflict } from "./storage/position.js";
 import { Replica } from "./storage/replica.js";

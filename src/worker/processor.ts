@@ -8,7 +8,7 @@ import type { Caller } from "./write-queue.js";
 
 /** Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. */
 export function createProcessor(
-  send: (replies: Reply[], transfer: ArrayBuffer[]) => void,
+  send: (replies: Reply[], transfer?: ArrayBuffer[]) => void,
 ): (requests: Request[]) => void {
   const outbox = new Outbox<Reply>(send);
   let database: OpenDatabase;

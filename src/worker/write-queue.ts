@@ -155,7 +155,7 @@ export class WriteQueue {
     this.#releaseDrains();
     if (this.#scopes.some((scope) => scope.jobs.length > 0)) {
       this.#watch ??= setInterval(() => this.#expelOverdue(), WATCH_INTERVAL_MS);
-    } else {
+    } else if (this.#watch !== undefined) {
       clearInterval(this.#watch);
       this.#watch = undefined;
     }

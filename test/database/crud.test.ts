@@ -324,6 +324,20 @@ describe("the life of a database", () => {
     expect(heard).toEqual([["tags"], ["authors", "books", "books_tags"]]);
   });
 
+  test("change names a commit's own tables, once each, whatever earlier commits and listeners did", async () => {
+    const { db } = await openLibrary();
+    const heard = [];
+    db.on("change", ({ tables }) => heard.push(tables.splice(0)));
+    await db.insert(new Tag({ name: "one" }));
+    await db.transaction(async (tx) => {
+      await tx.insert(new Tag({ name: "two" }));
+      await tx.insert(new Author({ name: "new" }));
+      await tx.insert(new Tag({ name: "three" }));
+    });
+    await db.insert(new Tag({ name: "four" }));
+    expect(heard).toEqual([["tags"], ["tags", "authors"], ["tags"]]);
+  });
+
   test("storage gives the size of the file that export gives", async () => {
     const { db } = await openLibrary();
     expect((await db.storage()).size).toBe((await db.export()).length);

@@ -110,6 +110,16 @@ describe.each([
     await expect.poll(() => notesIn(tabs[1]), { timeout: 30_000 }).toEqual(["a", "b", "c"]);
   });
 
+  test("another tab hears the tables of each commit, not those of the one before", async () => {
+    const { tabs } = await openNotes(browser.profile, 2, options);
+    await attempt(tabs[0], "CREATE TABLE drafts (text)");
+    for (const table of ["notes", "notes", "drafts", "notes"]) {
+      await tabs[1].evaluate(() => db.flush().then(() => events.change.splice(0)));
+      await attempt(tabs[0], `INSERT INTO ${table} VALUES ('a')`);
+      await eventually(tabs[1], () => events.change).toEqual([[table]]);
+    }
+  });
+
   test("tabs that open a new database at the same moment agree, and it is populated once", async () => {
     const name = freshName();
     const tabs = await Promise.all([1, 2, 3].map(() => browser.profile.tab()));

@@ -5,13 +5,11 @@ import type { Effects } from "./effects.js";
 import type { RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
 import { SqliteConnection } from "./sqlite-connection.js";
+import { joinTouched, type Touched, UNTOUCHED } from "./touched.js";
 import type { VirtualFile } from "./vfs.js";
 
 const MAIN_CACHE_KIB = 32_768;
 const SNAPSHOT_CACHE_KIB = 2048;
-
-/** The tables that a commit may have changed; `null` when the schema or the whole file did. */
-export type Touched = string[] | null;
 
 /**
  * Runs SQL on two connections. The main one writes to `draft`, and also reads while nothing is pending.
@@ -24,7 +22,7 @@ export class Engine {
   #main: SqliteConnection | undefined;
   #snapshot: SqliteConnection | undefined;
   #writing = false;
-  #touched: Set<string> | null = new Set();
+  #touched: Touched = UNTOUCHED;
   #replaced = false;
 
   constructor(runtime: Runtime, draft: Layer, visible: Pages) {
@@ -102,8 +100,8 @@ export class Engine {
 
   /** Ends a committed transaction, whose pages are now in `draft`. */
   finish(): Touched {
-    const touched = this.#touched && [...this.#touched];
-    this.#touched = new Set();
+    const touched = this.#touched;
+    this.#touched = UNTOUCHED;
     this.#writing = this.#replaced = false;
     return touched;
   }
@@ -149,8 +147,7 @@ export class Engine {
   }
 
   readonly #note = (effects: Effects): void => {
-    if (effects.changesSchema) this.#touched = null;
-    for (const table of effects.writes) this.#touched?.add(table);
+    this.#touched = joinTouched(this.#touched, effects.changesSchema ? null : effects.writes);
   };
 
   #fileOf(pages: Pages, isWritable: () => boolean): VirtualFile {

@@ -132,7 +132,9 @@ export class SqliteConnection {
     const [last] = this.command("SELECT last_insert_rowid()");
     if (typeof last !== "number")
       throw new LimitExceededError("The table's keys have passed 2^53, the most that a number holds.");
-    return Array.from({ length: count }, (_, at) => last - count + 1 + at);
+    const numbers: number[] = [];
+    for (let back = count - 1; back >= 0; back--) numbers.push(last - back);
+    return numbers;
   }
 
   #totalChanges(): SqlValue | undefined {

@@ -1,4 +1,4 @@
-import type { Touched } from "../engine/engine.js";
+import type { Touched } from "../engine/touched.js";
 import { SEGMENT_BYTES } from "./format.js";
 import { Image, Layer, type Pages } from "./pages.js";
 

@@ -29,7 +29,9 @@ export class Backlog {
     this.#weights.set(commit, byteLength + RECORD_OVERHEAD);
     this.#weight += byteLength + RECORD_OVERHEAD;
     for (const index of segments) {
-      this.#segments.set(index, { first: this.#segments.get(index)?.first ?? commit, last: commit });
+      const commits = this.#segments.get(index);
+      if (commits) commits.last = commit;
+      else this.#segments.set(index, { first: commit, last: commit });
     }
   }
 

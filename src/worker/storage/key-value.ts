@@ -25,7 +25,7 @@ export function isTransient(cause: unknown): boolean {
 /** An idb-keyval store whose connection is reopened when it drops. */
 export class KeyValue {
   readonly #name: string;
-  readonly #options: IDBTransactionOptions;
+  readonly #options: IDBTransactionOptions | undefined;
   readonly #onDrop: (deleted: boolean) => void;
   #db: IDBDatabase | undefined;
   #refusal: Error | undefined;
@@ -38,7 +38,7 @@ export class KeyValue {
   /** `onDrop` hears when the browser closes the connection, or someone deletes the database. */
   constructor(name: string, strict: boolean, onDrop: (deleted: boolean) => void) {
     this.#name = name;
-    this.#options = { durability: strict ? "strict" : "default" };
+    this.#options = strict ? { durability: "strict" } : undefined;
     this.#onDrop = onDrop;
   }
 

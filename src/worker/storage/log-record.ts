@@ -1,6 +1,6 @@
 // One record of the log, in 32-bit words: checksum, number (two words), id, kind, file size, length of the table
 // list in words, the table list as JSON, then ranges of (offset, length, changed words), all counted in words.
-import type { Touched } from "../engine/engine.js";
+import type { Touched } from "../engine/touched.js";
 import { checksum, jsonWords } from "./checksum.js";
 import { damaged, type Stamp } from "./format.js";
 import { BLOCK_BYTES, type Layer } from "./pages.js";
@@ -31,9 +31,16 @@ export interface LogRecord extends RecordHeader {
 
 const decoder: TextDecoder = new TextDecoder();
 let scratch: Int32Array | undefined;
+/** The last table list, encoded. Most commits have the list of the one before. */
+let lastList: { tables: Touched; words: Int32Array } | undefined;
 
 function wordsOf(bytes: Uint8Array): Int32Array {
   return new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >>> 2);
+}
+
+function listOf(tables: Touched): Int32Array {
+  if (lastList?.tables !== tables) lastList = { tables, words: wordsOf(jsonWords(tables)) };
+  return lastList.words;
 }
 
 /** Appends the ranges in which two blocks differ, and returns the new end. */
@@ -72,14 +79,14 @@ function finish(out: Int32Array, end: number): Uint8Array {
 
 /** A record without ranges. */
 export function encodeHeader(header: RecordHeader): Uint8Array {
-  const list = wordsOf(jsonWords(header.tables));
+  const list = listOf(header.tables);
   const out = new Int32Array(HEADER_WORDS + list.length);
   return finish(out, writeHeader(out, header, list));
 }
 
 /** The record of a layer's changes, or `undefined` if they are too large or cut the file short. */
 export function encodeChanges(layer: Layer, header: RecordHeader): Uint8Array | undefined {
-  const list = wordsOf(jsonWords(header.tables));
+  const list = listOf(header.tables);
   if (layer.floor < Infinity || HEADER_WORDS + list.length > MAX_WORDS) return undefined;
   scratch ??= new Int32Array(MAX_WORDS + 2 * BLOCK_WORDS);
   let at = writeHeader(scratch, header, list);

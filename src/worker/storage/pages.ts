@@ -63,6 +63,16 @@ export class Image extends Pages {
     return index;
   }
 
+  /** Copies in the blocks and the size of a layer that cuts nothing off, and returns the segments written to. */
+  patchFrom(layer: Layer): number[] {
+    const segments: number[] = [];
+    this.size = layer.size;
+    layer.blocks.forEach((block, index) => {
+      segments.push(this.patch(block, index * BLOCK_BYTES));
+    });
+    return segments;
+  }
+
   /** Takes over a layer's changes, where nothing is stored. */
   absorb(layer: Layer): void {
     const { size } = layer;
@@ -72,8 +82,7 @@ export class Image extends Pages {
       this.segments[last]?.fill(0, kept % this.segmentBytes);
       this.segments.splice(last + 1);
     }
-    for (const [index, block] of layer.blocks) this.patch(block, index * BLOCK_BYTES);
-    this.size = size;
+    this.patchFrom(layer);
     layer.clear();
   }
 }
@@ -142,7 +151,7 @@ export class Layer extends Pages {
     if (upper.isEmpty) return;
     this.#size = upper.size;
     if (upper.floor < Infinity) this.#cut(upper.floor);
-    if (this.blocks.size === 0) this.blocks = upper.blocks;
+    if (this.blocks.size === 0) [this.blocks, upper.blocks] = [upper.blocks, this.blocks];
     else for (const [index, block] of upper.blocks) this.blocks.set(index, block);
     upper.clear();
   }
@@ -156,7 +165,7 @@ export class Layer extends Pages {
   }
 
   clear(): void {
-    this.blocks = new Map();
+    if (this.blocks.size > 0) this.blocks = new Map();
     this.floor = Infinity;
     this.#size = undefined;
   }

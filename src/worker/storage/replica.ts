@@ -1,13 +1,13 @@
 import type { OpenOptions } from "../../connection/messages.js";
 import { StorageQuotaError, TransactionError } from "../../errors.js";
-import type { Touched } from "../engine/engine.js";
+import { joinTouched, type Touched } from "../engine/touched.js";
 import type { Backing, BackingOwner } from "./backing.js";
 import { CommitChannel } from "./commit-channel.js";
 import { SEGMENT_BYTES } from "./format.js";
 import { toStorageError } from "./key-value.js";
 import { Image, Layer, type Pages } from "./pages.js";
 import { Conflict, Vanished } from "./position.js";
-import { joinTouched, StoredFile } from "./stored-file.js";
+import { StoredFile } from "./stored-file.js";
 import { TaskQueue } from "./task-queue.js";
 import { Turn } from "./turn.js";
 

@@ -1,6 +1,6 @@
 import { type Durability, storageName } from "../../connection/messages.js";
 import { DatabaseConnectionError, DatabaseCorruptError, messageOf } from "../../errors.js";
-import type { Touched } from "../engine/engine.js";
+import { joinTouched, type Touched } from "../engine/touched.js";
 import { Backlog } from "./backlog.js";
 import { checksum } from "./checksum.js";
 import {
@@ -19,10 +19,6 @@ import { Vanished } from "./position.js";
 import { readMeta, readSnapshot, type Update } from "./read-records.js";
 import { StoredLog } from "./stored-log.js";
 import { type Entry, initialise } from "./write-records.js";
-
-export function joinTouched(first: Touched, second: Touched): Touched {
-  return first && second && [...new Set([...first, ...second])];
-}
 
 /** Keeps an image in memory equal to the database in IndexedDB. Its methods must be called one at a time. */
 export class StoredFile {
@@ -89,8 +85,7 @@ export class StoredFile {
     const record = encodeChanges(layer, header);
     if (record) {
       await this.log.append(header, record);
-      const ranges: LogRecord["ranges"] = [...layer.blocks].map(([at, block]) => [at * BLOCK_BYTES, block]);
-      this.#replay({ ...header, byteLength: record.length, ranges });
+      this.#backlog.add(header.number, record.length, this.#image.patchFrom(layer));
     } else {
       const segments = this.#cut(layer, this.#segmentsUnder(layer));
       await this.#appendSegments({ ...header, kind: "direct" }, segments, header.number);
