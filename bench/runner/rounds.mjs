@@ -6,8 +6,8 @@ function median(values) {
 
 /**
  * The median of `sample(key, counts)` for each key. The keys take turns, and another goes first in each round, so a
- * slow spell of the machine or the work that one leaves behind falls on all of them alike. A key that has
- * a sample and has taken more than `patience(key)` milliseconds in all sits out the remaining rounds.
+ * slow spell of the machine falls on all of them alike. A key that has a sample and has taken more than
+ * `patience(key)` milliseconds in all sits out the remaining rounds.
  */
 export async function interleave(keys, { rounds, warmUps = 1, patience = () => Infinity }, sample) {
   const samples = new Map(keys.map((key) => [key, []]));
