@@ -1,6 +1,6 @@
 import type { Change } from "../connection/messages.js";
 import type { CacheOptions } from "../query/executor.js";
-import type { SqlValue } from "../sql/fragment.js";
+import { lengthOf, type SqlValue } from "../sql/fragment.js";
 
 /** How well the result cache is doing. */
 export interface CacheStats {
@@ -38,9 +38,7 @@ interface Entry {
 function sizeOf(key: string, pieces: Pieces): number {
   let bytes = 200 + 2 * key.length;
   for (const values of pieces) {
-    for (const value of values)
-      bytes +=
-        16 + (typeof value === "string" ? 2 * value.length : value instanceof Uint8Array ? value.length : 0);
+    for (const value of values) bytes += 16 + lengthOf(value) * (typeof value === "string" ? 2 : 1);
   }
   return bytes;
 }

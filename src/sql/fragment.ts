@@ -104,6 +104,14 @@ function append(rendered: Rendered, fragment: Fragment): void {
   } else Object.assign(rendered, fragment);
 }
 
+/**
+ * The length of a text or a blob, else 0. Under a `typeof` test instead, Node 20's optimiser can read the length
+ * of a number, and crash the process.
+ */
+export function lengthOf(value: SqlValue): number {
+  return (value as { length?: number } | null)?.length ?? 0;
+}
+
 /** A text that is equal for two values exactly when they are. */
 export function identity(value: SqlValue): string {
   if (typeof value === "string") return JSON.stringify(value);

@@ -7,6 +7,7 @@ import {
   type SqliterError,
 } from "../../errors.js";
 import { databaseTooLarge } from "../../limits.js";
+import { lengthOf } from "../../sql/fragment.js";
 import { RowPacker } from "./row-packer.js";
 import type { Sqlite } from "./sqlite.js";
 
@@ -73,10 +74,7 @@ export class Prepared {
   run(params: readonly SqlValue[], sink?: RowSink): SqlValue[] {
     const { c } = this.#sqlite;
     let room = 0;
-    for (const value of params) {
-      if (typeof value === "string") room += value.length * 3;
-      else if (value instanceof Uint8Array) room += value.length;
-    }
+    for (const value of params) room += lengthOf(value) * (typeof value === "string" ? 3 : 1);
     // SQLite reads texts and blobs straight from this block, and every run binds them anew.
     const block = room ? this.#sqlite.allocate(room) : 0;
     try {
