@@ -1,5 +1,6 @@
 import type { TableSpec } from "./connection/schema-messages.js";
-import type { Definition } from "./model/definition.js";
+import type { WriteRow } from "./database/instance-writes.js";
+import type { Definition, Field } from "./model/definition.js";
 import type { Instance } from "./model/state.js";
 import type { Relation, Table, ToMany } from "./model/table.js";
 import type { CacheOptions, Executor } from "./query/executor.js";
@@ -24,14 +25,16 @@ export interface RelationSupport {
     paths: readonly (readonly ToMany[])[],
     cache?: CacheOptions,
   ): Promise<void>;
+  suspectKeys(table: Table, written: readonly Field[]): { reason: string; fields: string[] } | undefined;
   blameKeys(executor: Executor, instances: readonly Instance[], error: unknown): Promise<unknown>;
-  findUnsaved(roots: readonly Instance[]): Instance[] | undefined;
+  reach(executor: Executor, roots: readonly Instance[]): readonly Instance[];
+  findUnsaved(roots: readonly Instance[], reached: readonly Instance[]): Instance[] | undefined;
   storeGraph(
     executor: Executor,
     roots: readonly Instance[],
     relatives: readonly Instance[],
     options: BulkInsertOptions,
-    write?: (executor: Executor) => Promise<void>,
+    write?: WriteRow,
   ): Promise<void>;
 }
 

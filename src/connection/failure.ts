@@ -2,6 +2,7 @@ import {
   DatabaseBusyError,
   DatabaseConnectionError,
   DatabaseCorruptError,
+  ForeignKeyConstraintError,
   LimitExceededError,
   messageOf,
   SchemaMismatchError,
@@ -20,6 +21,7 @@ const WORKER_ERRORS: Record<string, typeof SqliterError> = {
   DatabaseBusyError,
   DatabaseConnectionError,
   DatabaseCorruptError,
+  ForeignKeyConstraintError,
   LimitExceededError,
   SchemaMismatchError,
   SchemaVersionError,
@@ -32,12 +34,19 @@ const WORKER_ERRORS: Record<string, typeof SqliterError> = {
 };
 
 export function toFailure(error: unknown): Failure {
-  const { name = "Error", cause, model, fields }: Partial<SqliterError> = error instanceof Error ? error : {};
+  const {
+    name = "Error",
+    cause,
+    model,
+    fields,
+    constraint,
+  }: Partial<SqliterError> = error instanceof Error ? error : {};
   return {
     name,
     message: messageOf(error),
     model,
     fields,
+    constraint,
     cause: cause === undefined ? undefined : toFailure(cause),
   };
 }

@@ -1,3 +1,4 @@
+import type { Constraint } from "../errors.js";
 import type { SqlValue } from "../sql/fragment.js";
 import type { PackedRows } from "./packed-rows.js";
 import type { SchemaAnswer, SchemaRequest } from "./schema-messages.js";
@@ -9,6 +10,8 @@ export interface Statement {
   params: readonly SqlValue[];
   /** Asks an `INSERT` for the numbers of its new rows, in order. It is the `RETURNING` clause that gives them. */
   rowNumbers?: string;
+  /** How many rows an `INSERT` must write. It fails if it skips one. */
+  inserts?: number;
 }
 
 export interface Result {
@@ -71,6 +74,7 @@ export interface Failure {
   cause?: Failure;
   model?: string;
   fields?: readonly string[];
+  constraint?: Constraint;
 }
 
 export interface Change {

@@ -14,8 +14,11 @@ import type {
   TargetOf,
   Values,
 } from "../model/types.js";
+import type { Executor } from "../query/executor.js";
 import { executorOf, type Handle } from "../query/executor.js";
+import { insertRows } from "../query/insert-rows.js";
 import { findExecutor, requireExecutor, tableOf } from "../query/instance-context.js";
+import { whenSettled } from "../query/instance-order.js";
 import type { ValuesOf } from "../query/path-types.js";
 import { deleteRow, refreshRow, updateRow } from "../query/update-row.js";
 import { relationSupport } from "../relation-support.js";
@@ -23,7 +26,7 @@ import type { AsyncLazyLoader } from "../relations/lazy-loader.js";
 import type { AsyncManyToManyManager } from "../relations/many-to-many-manager.js";
 import { Expression } from "../sql/expression.js";
 import type { DataAccess } from "./data-access.js";
-import { writeInstance, writeInstances } from "./instance-writes.js";
+import { type WriteRow, writeInstances } from "./instance-writes.js";
 import type { Session } from "./session.js";
 
 /** An instance of a model with the fields `F`. */
@@ -124,28 +127,26 @@ export class AsyncBaseModel {
 
   /** Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database. */
   async save(): Promise<this> {
-    const instance = this as unknown as Instance;
-    const state = stateOf(instance);
-    while (state.inserting) await state.inserting;
-    const executor = requireExecutor(instance);
-    await (state.isNew
-      ? writeInstances(executor, [instance], {})
-      : writeInstance(executor, instance, updateRow));
+    await withExecutor(this, (executor, instance) => writeInstances(executor, [instance], {}, saveRow));
     return this;
   }
 
   /** Deletes the row. */
   async delete(): Promise<void> {
-    const instance = this as unknown as Instance;
-    const executor = requireExecutor(instance);
-    await deleteRow(executor, tableOf(executor, instance), instance);
+    await withExecutor(this, (executor, instance) =>
+      whenSettled(
+        executor,
+        () => [instance],
+        (inner) => deleteRow(inner, tableOf(inner, instance), instance),
+      ),
+    );
   }
 
   /** Reads the row again. Unsaved edits and loaded relations are dropped. */
   async refresh(): Promise<this> {
-    const instance = this as unknown as Instance;
-    const executor = requireExecutor(instance);
-    await refreshRow(executor, tableOf(executor, instance), instance);
+    await withExecutor(this, (executor, instance) =>
+      refreshRow(executor, tableOf(executor, instance), instance),
+    );
     return this;
   }
 
@@ -170,6 +171,16 @@ export class AsyncBaseModel {
     const fields = { ...this };
     return key === undefined ? fields : forJson(fields);
   }
+}
+
+const saveRow: WriteRow = (executor, table, instance) =>
+  instance[STATE].isNew ? insertRows(executor, table, [instance], {}) : updateRow(executor, table, instance);
+
+/** An instance whose insert is still under way belongs to that insert's database. */
+function withExecutor<T>(subject: unknown, work: (executor: Executor, instance: Instance) => T): T {
+  const { context, claim, writer } = stateOf(subject);
+  const instance = subject as Instance;
+  return work(claim && !context ? (writer as Executor).current() : requireExecutor(instance), instance);
 }
 
 const columnSets: WeakMap<object, object> = new WeakMap();

@@ -1,7 +1,6 @@
 import type { DropTask } from "../connection/schema-messages.js";
 import type { Model } from "../model/field-specs.js";
 import { isInternalName } from "../model/naming.js";
-import type { Instance } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import type { KeyOf } from "../model/types.js";
 import { deleteRows, updateRows } from "../query/bulk-writes.js";
@@ -20,7 +19,7 @@ import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
 import { verbatim } from "../sql/sql-tag.js";
 import { anyValue, encodeArgument, encodeText } from "../sql/values.js";
-import { writeInstance, writeInstances } from "./instance-writes.js";
+import { writeInstances } from "./instance-writes.js";
 import { Reader } from "./reader.js";
 import type { Session } from "./session.js";
 
@@ -62,7 +61,7 @@ export class DataAccess extends Reader {
 
   /** Stores a new instance, and any unsaved ones that it was given. It gains its key and timestamps, and is returned. */
   async insert<T extends Stored>(instance: T, { timestampOverride }: InsertOptions = {}): Promise<T> {
-    await writeInstances(this.#session, [instance as unknown as Instance], { timestampOverride });
+    await writeInstances(this.#session, [instance], { timestampOverride });
     return instance;
   }
 
@@ -76,7 +75,7 @@ export class DataAccess extends Reader {
 
   /** Writes the fields of an instance that have changed, and `updatedAt`. Returns the instance. */
   async update<T extends Stored>(instance: T): Promise<T> {
-    await writeInstance(this.#session, instance, updateRow);
+    await writeInstances(this.#session, [instance], {}, updateRow);
     return instance;
   }
 
@@ -85,12 +84,8 @@ export class DataAccess extends Reader {
     instance: T,
     { on }: { on?: Selectable<T> | readonly Selectable<T>[] } = {},
   ): Promise<T> {
-    await writeInstance(
-      this.#session,
-      instance,
-      upsertRow,
-      on === undefined ? on : ([on].flat() as string[]),
-    );
+    const targets = on === undefined ? on : ([on].flat() as string[]);
+    await writeInstances(this.#session, [instance], {}, (...row) => upsertRow(...row, targets));
     return instance;
   }
 

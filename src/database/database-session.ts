@@ -19,8 +19,12 @@ export class DatabaseSession extends Session {
   readonly #held: Set<TransactionSession> = new Set();
   /** Calls that take several round trips, which `close` lets finish. */
   readonly #working: Set<Promise<unknown>> = new Set();
-  #gathering: Promise<ScopeId> | undefined;
-  #gathered: TransactionSession | undefined;
+  /** Present while a call is under way that later ones must not overtake. */
+  #line: Promise<void> | undefined;
+  /** The last transaction that has gathered writes. The answer to one of them may still be on its way after its end. */
+  #lastGathered: TransactionSession | undefined;
+  /** A commit of gathered writes that is in the line. */
+  #committing: Promise<void> | undefined;
   #closing: Error | undefined;
 
   constructor(gate: Gate, cache: ResultCache | undefined, autoCommit: boolean) {
@@ -31,29 +35,39 @@ export class DatabaseSession extends Session {
   }
 
   get inTransaction(): boolean {
-    return this.#held.size > 0 || this.isGathering;
+    return this.#held.size > 0 || this.#gathered !== undefined;
   }
 
-  get isGathering(): boolean {
-    return this.#gathering !== undefined;
+  /** Without `autoCommit`: the transaction of the writes so far. */
+  get #gathered(): TransactionSession | undefined {
+    return this.#lastGathered?.isOpen ? this.#lastGathered : undefined;
   }
 
   override read(fragment: Fragment, onRows: RowListener, options?: CacheOptions): Promise<void> {
-    return this.#cache && options && !this.#gathering
+    return this.#cache && options && !this.#gathered && !this.#line
       ? this.#readCached(this.#cache, fragment, onRows, options)
       : super.read(fragment, onRows);
   }
 
   override async execute(fragment: Fragment): Promise<Result> {
-    if (this.#autoCommit || this.#gathering) return super.execute(fragment);
+    if (this.#autoCommit) return super.execute(fragment);
+    const statement = render(fragment);
     // A read must not start a transaction, which would hold up the other tabs.
-    return (
-      (await this.sendScript(await this.route(false), render(fragment), true)) ?? super.execute(fragment)
+    const step = await this.#inLine(
+      async () => (!this.#gathered && (await this.sendScript(0, statement, true))) || this.#scope(true),
     );
+    return typeof step === "number" ? (this.sendScript(step, statement, false) as Promise<Result>) : step;
   }
 
   override async begin(): Promise<TransactionSession> {
-    return this.#hold(await super.begin());
+    const session = await super.begin();
+    if (this.#closing) {
+      await session.rollback();
+      throw this.#closing;
+    }
+    this.#held.add(session);
+    void session.ended.then(() => this.#held.delete(session));
+    return session;
   }
 
   /** A transaction of the library's own, past the gate and beside any gathered writes. */
@@ -62,70 +76,79 @@ export class DatabaseSession extends Session {
   }
 
   override atomically<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    return this.finishBeforeClose(super.begin().then((session) => session.run(work)));
-  }
-
-  finishBeforeClose<T>(call: Promise<T>): Promise<T> {
-    const settled: Promise<unknown> = call.catch(() => undefined).then(() => this.#working.delete(settled));
-    this.#working.add(settled);
-    return call;
+    return this.#finishBeforeClose(super.begin().then((session) => session.run(work)));
   }
 
   /** Resolves when the calls that take several round trips are done. Those that an open transaction holds up are left. */
   async settled(): Promise<void> {
-    if (this.#held.size === 0) await Promise.all(this.#working);
+    if (this.#held.size === 0) await Promise.all([this.#line, ...this.#working]);
   }
 
   override onRollback(undo: () => void): void {
-    this.#gathered?.onRollback(undo);
+    this.#lastGathered?.onRollback(undo);
   }
 
-  /** Ends the gathered writes, if there are any. */
+  /** Runs `start` with the bytes of `reading`, after earlier writes and before later ones. */
+  replace(reading: Promise<Uint8Array>, start: (file: Uint8Array) => Promise<void>): Promise<void> {
+    reading.catch(() => undefined);
+    const ready = this.#inLine(() => {
+      if (this.#gathered) throw new TransactionError("Call commit() or rollback() before import().");
+      return reading;
+    });
+    return this.#finishBeforeClose(ready.then(start));
+  }
+
+  /** Ends the writes that have gathered by now, awaited or not. */
   async endGathering(how: "commit" | "rollback"): Promise<void> {
-    // Calls that were not awaited belong to what is ended.
-    if (!this.#autoCommit && this.#working.size > 0) await Promise.all(this.#working);
-    const gathering = this.#gathering;
-    if (!gathering) return this.#gate.ready();
-    this.#gathering = undefined;
-    await gathering;
-    await this.#gathered?.[how]();
+    if (this.#autoCommit) return this.#gate.ready();
+    const working = [...this.#working];
+    // With nothing new to store, a commit has the outcome of the one that is still under way.
+    const earlier = how === "commit" ? this.#committing : undefined;
+    const ending = this.#inLine(async () => {
+      await Promise.all(working);
+      await (this.#gathered?.[how]() ?? earlier);
+    });
+    this.#committing = how === "commit" ? ending : undefined;
+    return ending;
   }
 
-  /** Rolls back the transactions that users hold, and lets the library's own finish. */
+  /** Rolls back the transactions that users hold and the gathered writes, and lets the library's own finish. */
   async windDown(): Promise<void> {
     this.#closing = new TransactionError("The database was closed, so the transaction was rolled back.");
     await Promise.all([...this.#held].map((session) => session.isOpen && session.rollback(this.#closing)));
-    await Promise.all(this.#working);
-    this.#gathering = undefined;
+    await Promise.all([this.#line, ...this.#working]);
+    await this.#gathered?.rollback();
   }
 
   protected override route(writes: boolean): ScopeId | Promise<ScopeId> {
-    const opening = this.#gate.ready();
-    if (writes && !this.#autoCommit) this.#gathering ??= this.#gather(opening);
-    return this.#gathering ?? opening?.then(() => 0) ?? 0;
+    const waits = this.#autoCommit ? writes && this.#line : this.#line || (writes && !this.#gathered);
+    if (waits) return this.#inLine(() => this.#scope(writes));
+    return this.#gate.ready()?.then(() => 0) ?? this.#gathered?.scope ?? 0;
   }
 
-  async #gather(opening: Promise<void> | undefined): Promise<ScopeId> {
-    try {
-      await opening;
-      // Its parent is a plain session, since this one would hand its undo steps straight back to it.
-      const session = await this.#hold(await new Session(this.shared).begin());
-      this.#gathered = session;
-      return session.scope;
-    } catch (error) {
-      this.#gathering = undefined;
-      throw error;
-    }
+  /** Runs `step` once the database is open, and the callers of earlier steps have sent their requests. */
+  #inLine<T>(step: () => Promise<T>): Promise<T> {
+    const result = Promise.all([this.#gate.ready(), this.#line]).then(step);
+    const line = result
+      .catch(() => undefined)
+      .then(() => {
+        if (this.#line === line) this.#line = this.#committing = undefined;
+      });
+    this.#line = line;
+    return result;
   }
 
-  async #hold(session: TransactionSession): Promise<TransactionSession> {
-    if (this.#closing) {
-      await session.rollback();
-      throw this.#closing;
-    }
-    this.#held.add(session);
-    void session.ended.then(() => this.#held.delete(session));
-    return session;
+  async #scope(writes: boolean): Promise<ScopeId> {
+    // Its parent is a plain session, since this one would hand its undo steps straight back to it.
+    if (writes && !this.#autoCommit && !this.#gathered)
+      this.#lastGathered = await new Session(this.shared).begin();
+    return this.#gathered?.scope ?? 0;
+  }
+
+  #finishBeforeClose<T>(call: Promise<T>): Promise<T> {
+    const settled: Promise<unknown> = call.catch(() => undefined).then(() => this.#working.delete(settled));
+    this.#working.add(settled);
+    return call;
   }
 
   async #readCached(

@@ -1,5 +1,4 @@
 import { destroyStored } from "../connection/destroy.js";
-import { TransactionError } from "../errors.js";
 import { assembleDefinition } from "../model/build-definition.js";
 import { CODECS } from "../model/codecs.js";
 import type { Key } from "../model/types.js";
@@ -13,7 +12,6 @@ import { DataAccess } from "./data-access.js";
 import type { DatabaseEvents } from "./events.js";
 import { checkName, checkOptions, type DatabaseOptions, MEMORY_NAME } from "./options.js";
 import { Reader } from "./reader.js";
-import { Session } from "./session.js";
 import { type ImportOptions, readSqliteFile } from "./sqlite-file.js";
 import { beginTransaction, runTransaction, type Transaction } from "./transaction.js";
 
@@ -156,19 +154,13 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
   /** The last committed state, as a standard SQLite file. */
   async export(): Promise<Uint8Array<ArrayBuffer>> {
     await this.connect();
-    const { connection } = this.#core;
-    // A database without tables has no bytes yet, and other tools want a header.
-    if ((await connection.request("size", {})) === 0)
-      await new Session(this.#core).write(["PRAGMA user_version = 0"]);
-    return (await connection.request("export", {})) as Uint8Array<ArrayBuffer>;
+    return (await this.#core.connection.request("export", {})) as Uint8Array<ArrayBuffer>;
   }
 
   /** Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays. */
   async import(file: Uint8Array | ArrayBuffer | Blob, options: ImportOptions = {}): Promise<void> {
     const core = this.#core;
-    if (core.session.isGathering) throw new TransactionError("Call commit() or rollback() before import().");
-    const ready = Promise.all([core.ready(), readSqliteFile(file, options)]);
-    await core.session.finishBeforeClose(ready.then(([, bytes]) => core.upgrade({ file: bytes })));
+    await core.session.replace(readSqliteFile(file, options), (bytes) => core.upgrade({ file: bytes }));
   }
 
   /** A model class for a table that has none. Give the columns' types as the type argument, if you know them. */

@@ -9,6 +9,7 @@ import type {
   Executor,
   Handle,
   LiveQuery,
+  Pending,
   RowListener,
   WriteResult,
 } from "../query/executor.js";
@@ -52,6 +53,7 @@ export class Session implements Executor {
   handle: Handle | undefined;
   /** Present while versioned migrations run. */
   migration: MigrationRun | undefined;
+  depth = 0;
 
   constructor(shared: Shared) {
     this.shared = shared;
@@ -66,8 +68,8 @@ export class Session implements Executor {
     return this.shared.catalog;
   }
 
-  get isTransaction(): boolean {
-    return this instanceof TransactionSession;
+  undecided(_depth: number): Pending | undefined {
+    return undefined;
   }
 
   current(): Session {
@@ -206,6 +208,7 @@ export class TransactionSession extends Session {
     super(parent.shared);
     this.#parent = parent;
     this.scope = scope;
+    this.depth = parent.depth + 1;
     this.handle = parent.handle;
     this.migration = parent.migration;
     this.ended = new Promise((resolve) => {
@@ -221,6 +224,11 @@ export class TransactionSession extends Session {
   override current(): Session {
     if (!this.isOpen) return this.#parent.current();
     return this.nested?.isOpen ? this.nested.current() : this;
+  }
+
+  override undecided(depth: number): Pending | undefined {
+    const isLive = this.isOpen || this.#state === "ending";
+    return this.#parent.undecided(depth) ?? (isLive && this.depth > depth ? this : undefined);
   }
 
   override onRollback(undo: () => void): void {

@@ -160,7 +160,8 @@ export function assembleDefinition(
   }
   const stamp = (field: string): Field | undefined =>
     byName.get(field)?.builtIn ? byName.get(field) : undefined;
-  return {
+  // Vue wraps no frozen object, so instances have the same definition behind its proxies.
+  return Object.freeze({
     name,
     tableName: options.tableName,
     fields,
@@ -174,7 +175,7 @@ export function assembleDefinition(
     checks: options.checks ?? [],
     search,
     validate: options.validate as Definition["validate"],
-  };
+  });
 }
 
 function refuseRepeats(model: string, what: string, names: string[]): void {

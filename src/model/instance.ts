@@ -84,9 +84,11 @@ function parseInput(definition: Definition, input: unknown): State {
 
   // Reverse relations are known per database, so any list of instances is kept until `insert` can tell.
   for (const name in given) {
-    const list = given[name];
-    if (!Array.isArray(list) || list.length === 0 || definition.byName.has(name)) continue;
-    if (list.some(isInstance) || definition.manyToMany.some((relation) => relation.name === name)) {
+    const value = given[name];
+    const isDeclared = definition.manyToMany.some((relation) => relation.name === name);
+    // Anything but an array is kept too, so that `insert` refuses it instead of dropping it.
+    const list = Array.isArray(value) ? value : isDeclared && value ? [[value]] : [];
+    if (list.length > 0 && !definition.byName.has(name) && (isDeclared || list.some(isInstance))) {
       state.unsaved ??= new Map();
       state.unsaved.set(name, [...list]);
     }

@@ -14,8 +14,12 @@ export interface Instance {
 /** An encoded row by field index. A field that was not loaded is `undefined`. */
 export type Row = (SqlValue | undefined)[];
 
+let lastId = 0;
+
 /** Everything that an instance knows. Its properties are views of this. */
 export class State {
+  /** Stays the same behind a proxy, as the identity of an object does not. */
+  readonly id: number = ++lastId;
   readonly definition: Definition;
   values: unknown[];
   /** The row as it was last read or written; `undefined` while the instance is not stored. */
@@ -28,10 +32,12 @@ export class State {
   lists: Map<string, Instance[]> | undefined = undefined;
   /** To-many relations given to the constructor, which `insert` has yet to store. */
   unsaved: Map<string, Instance[]> | undefined = undefined;
-  /** An insert that is under way. */
-  inserting: Promise<unknown> | undefined = undefined;
-  /** The latest update of each field: its executor, and its answer while that is to come. */
-  updates: Map<Field, { executor: object; answer?: Promise<unknown> }> | undefined = undefined;
+  /** A write under way that gives it a key. */
+  claim: { ended: Promise<void> } | undefined = undefined;
+  /** The executor of its last write. */
+  writer: object | undefined = undefined;
+  /** The answers to come to the latest updates of its fields. */
+  updates: Map<Field, Promise<unknown>> | undefined = undefined;
   deleted = false;
 
   constructor(definition: Definition, values: unknown[], stored?: Row, context?: object) {

@@ -84,9 +84,10 @@ export class Table {
     return Operand.row(parts, `${this.definition.name}.pk`);
   }
 
-  /** Takes an instance of this model, a loader of one, or a key. */
+  /** Takes an instance of this model, a loader of one, or a key, and gives what the key's operand compares with. */
   referenceConverter(): Converter {
-    const { encode, decode } = this.codec(this.keyField);
+    const codec = this.codec(this.keyField);
+    const { encode, decode } = codec.compareAs ?? codec;
     const { name } = this.definition;
     return {
       decode,

@@ -41,7 +41,9 @@ function explain(definition: Definition, field: Field, error: unknown): unknown 
 
 export function encodeField(definition: Definition, field: Field, codec: Codec, value: unknown): SqlValue {
   if (value === null || value === undefined) {
-    if (field.nullable || field.filled) return null;
+    // In an optional field NULL means `undefined`, so JSON's own `null` is stored as text.
+    const isJsonNull = value === null && field.optional && codec.kind === "json";
+    if ((field.nullable && !isJsonNull) || field.filled) return null;
     if (field.foreignKey)
       throw refuse(
         definition,

@@ -31,7 +31,9 @@ function newValue(table: Table, field: Field, given: unknown): Fragment {
   }
   if (field.foreignKey) {
     const { key, link } = parseReference(definition, field, given);
-    return link ? table.operand("", field).argument(link) : bound(encodeField(definition, field, codec, key));
+    if (!link) return bound(encodeField(definition, field, codec, key));
+    const sql = table.operand("", field).argument(link);
+    return codec.denormalise?.(sql) ?? sql;
   }
   // An optional field holds `undefined`, which is refused above, so `null` clears it.
   const value = parseField(definition, field, given === null && field.optional ? undefined : given);

@@ -24,10 +24,19 @@ export interface WriteResult {
   changes: number;
 }
 
+/** A transaction, or a call that has claimed an instance. */
+export interface Pending {
+  readonly isOpen?: boolean;
+  readonly ended: Promise<void>;
+}
+
 /** How queries and instances reach a database or a transaction. */
 export interface Executor {
   readonly catalog: Catalog;
-  readonly isTransaction: boolean;
+  /** 0 for a database, 1 for a transaction, and more for a savepoint. */
+  readonly depth: number;
+  /** The outermost transaction deeper than `depth` that may yet take back what was written through this executor. */
+  undecided(depth: number): Pending | undefined;
   /** Where an instance that came through this executor goes now: a transaction gives way to its database. */
   current(): Executor;
   /** Uses the result cache only with `cache`. */

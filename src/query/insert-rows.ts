@@ -1,4 +1,3 @@
-import { RecordInsertionError } from "../errors.js";
 import { type Instance, type Row, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import { checkRules } from "../model/validation.js";
@@ -68,6 +67,7 @@ function planRuns(table: Table, instances: readonly Instance[], options: InsertO
 
 function statementOf({ plan, rows }: Run): Rendered {
   const statement = insertSql(plan, rows);
+  statement.inserts = rows.length;
   if (plan.isOnlyNumbered) statement.rowNumbers = plan.returning;
   else statement.sql += plan.returning;
   return statement;
@@ -79,15 +79,9 @@ async function insertPart(
   instances: readonly Instance[],
   options: InsertOptions,
 ): Promise<void> {
-  const { name: model, createdAt, updatedAt } = table.definition;
+  const { createdAt, updatedAt } = table.definition;
   const runs = planRuns(table, instances, options);
   const results = await executor.write(runs.map(statementOf));
-  if (runs.some(({ rows }, at) => results[at]?.changes !== rows.length)) {
-    throw new RecordInsertionError(
-      `Cannot insert ${model}: a trigger or conflict clause of its table skipped the row.`,
-      { model },
-    );
-  }
   const undos: (() => void)[] = [];
   runs.forEach(({ plan: { omitted }, instances, rows }, at) => {
     const filled = results[at]?.values ?? [];

@@ -7,8 +7,8 @@ import {
   SqlExecutionError,
   type SqliterError,
 } from "../errors.js";
-import type { Field } from "../model/definition.js";
 import type { Table } from "../model/table.js";
+import { relationSupport } from "../relation-support.js";
 import { brokenRule } from "../sql/broken-rule.js";
 
 export type Action = "fetch" | "insert" | "update" | "delete";
@@ -20,27 +20,6 @@ const ERRORS: Record<Action, typeof SqliterError> = {
   delete: RecordDeletionError,
 };
 
-/** SQLite does not say which key failed, so this names those that can have. */
-function foreignKeyError(
-  table: Table,
-  action: Action,
-  written: readonly Field[],
-  cause: unknown,
-): SqliterError {
-  const model = table.definition.name;
-  const keys = action === "delete" ? [] : written.flatMap(({ foreignKey }) => foreignKey?.name ?? []);
-  const referrers = [...table.relations.values()].flatMap((relation) =>
-    relation.kind === "reverse" && !/CASCADE|SET NULL/.test(relation.field.foreignKey?.options.onDelete ?? "")
-      ? `${relation.target.definition.name}.${relation.field.foreignKey?.name}`
-      : [],
-  );
-  const reason = keys.length
-    ? `${keys.map((key) => `${model}.${key}`).join(" or ")} points at a row that does not exist`
-    : `other rows still point at it${referrers.length ? ` (see ${referrers.join(", ")})` : ""}`;
-  const details = { model, fields: keys, constraint: "foreignKey", cause } as const;
-  return new ForeignKeyConstraintError(`Cannot ${action} ${model}: ${reason}.`, details);
-}
-
 /** Turns SQLite's refusal of a model's statement into the error for that action. Other errors pass through. */
 export function statementError(
   error: unknown,
@@ -51,8 +30,17 @@ export function statementError(
   if (!(error instanceof SqlExecutionError)) return error;
   const rule = brokenRule(error);
   const constraint = rule?.constraint;
-  if (constraint === "foreignKey") return foreignKeyError(table, action, written, error);
   const model = table.definition.name;
+  if (constraint === "foreignKey") {
+    const { reason = "it would break a foreign key", fields } =
+      relationSupport?.suspectKeys(table, action === "delete" ? [] : written) ?? {};
+    return new ForeignKeyConstraintError(`Cannot ${action} ${model}: ${reason}.`, {
+      model,
+      fields,
+      constraint,
+      cause: error,
+    });
+  }
   const fields = table.definition.fields
     .filter(({ column }) => rule?.names(table.definition.tableName, column))
     .map((field) => field.foreignKey?.name ?? field.name);

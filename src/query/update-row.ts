@@ -11,6 +11,7 @@ import { hasKeyOf } from "./by-key.js";
 import { encodeChecked, encodeValue, markStored } from "./encode-instance.js";
 import type { Executor, WriteResult } from "./executor.js";
 import { fetchOnly } from "./fetch.js";
+import { returning } from "./insert-plan.js";
 import { startQuery } from "./query.js";
 import { statementError } from "./statement-errors.js";
 
@@ -47,32 +48,43 @@ function hasChanged(table: Table, state: State, field: Field, stored: SqlValue |
   return stored === null || !sameValue(value, table.codec(field).encode(table.decode(field, stored)));
 }
 
-/** Whether an earlier update may still change the column, or be rolled back, so that comparing tells nothing. */
-function isInDoubt(executor: Executor, state: State, field: Field): boolean {
-  const earlier = state.updates?.get(field);
-  if (!earlier || earlier.answer) return Boolean(earlier);
-  return !executor.isTransaction && (earlier.executor as Executor).current().isTransaction;
+/** Whether the next write gives the instance a key, or may give it another. */
+export function changesKey(table: Table, state: State): boolean {
+  const { stored } = state;
+  return table.definition.key.some(
+    (field) =>
+      !stored ||
+      !sameValue(
+        state.read(field) as SqlValue,
+        table.decode(field, stored[field.index] as SqlValue) as SqlValue,
+      ),
+  );
 }
 
-async function sendUpdate(
+/** Until the answer comes, comparing `fields` with the stored row tells nothing. */
+export async function sendUpdate(
   executor: Executor,
   state: State,
   fields: readonly Field[],
   statement: Fragment,
 ): Promise<WriteResult[]> {
-  const update: { executor: Executor; answer?: Promise<WriteResult[]> } = { executor };
-  update.answer = executor.write([statement]);
+  const answer = executor.write([statement]);
   state.updates ??= new Map();
-  for (const field of fields) state.updates.set(field, update);
+  for (const field of fields) state.updates.set(field, answer);
   try {
-    return await update.answer;
+    return await answer;
   } finally {
-    update.answer = undefined;
+    for (const field of fields) if (state.updates.get(field) === answer) state.updates.delete(field);
   }
 }
 
 /** Writes the fields that have changed, so that another tab's edits to the others stay. */
-export async function updateRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
+export async function updateRow(
+  executor: Executor,
+  table: Table,
+  instance: Instance,
+  now: number = nowInSeconds(),
+): Promise<void> {
   const { definition } = table;
   const { fields, updatedAt, createdAt } = definition;
   const state = instance[STATE];
@@ -92,20 +104,18 @@ export async function updateRow(executor: Executor, table: Table, instance: Inst
     const unset =
       !known &&
       (field.primary || field === createdAt || (field.filled && state.values[field.index] === undefined));
-    if (
-      !unset &&
-      (isInDoubt(executor, state, field) || hasChanged(table, state, field, known?.[field.index]))
-    )
+    if (!unset && (state.updates?.has(field) || hasChanged(table, state, field, known?.[field.index])))
       changes.set(field, encodeChecked(table, state, field));
   }
-  if (updatedAt) changes.set(updatedAt, nowInSeconds());
+  if (updatedAt) changes.set(updatedAt, now);
 
   const written = [...changes.keys()];
   const where = hasKeyOf(table, key);
   const set = assignments([...changes].map(([field, value]) => [field, bound(value)] as const));
+  const given = changes.size > 0 ? fields.filter(({ filled }) => filled === "always") : [];
   const statement =
     changes.size > 0
-      ? q`UPDATE ${table.sql} SET ${set} WHERE ${where}`
+      ? q`UPDATE ${table.sql} SET ${set} WHERE ${where}${returning(given)}`
       : q`SELECT 1 FROM ${table.sql} WHERE ${where}`;
   const [result] = await sendUpdate(executor, state, written, statement).catch((error: unknown) => {
     throw statementError(error, table, "update", written);
@@ -114,16 +124,18 @@ export async function updateRow(executor: Executor, table: Table, instance: Inst
   const row = [...(knownRow(executor, state) ?? key)];
   if (!known && createdAt) row[createdAt.index] = state.values[createdAt.index] as number;
   for (const [{ index }, value] of changes) row[index] = value;
-  executor.onRollback(
-    markStored(executor, table, instance, row, updatedAt && state.has(updatedAt) ? [updatedAt] : []),
-  );
+  given.forEach(({ index }, at) => {
+    row[index] = result.values[at];
+  });
+  if (updatedAt && state.has(updatedAt)) given.push(updatedAt);
+  executor.onRollback(markStored(executor, table, instance, row, given));
 }
 
 /** Reads the whole row again, and forgets edits and loaded relations. */
 export async function refreshRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
   const state = instance[STATE];
   // A read does not wait for writes, and the older row would undo them at the next save.
-  await Promise.allSettled([...(state.updates?.values() ?? [])].map(({ answer }) => answer));
+  await Promise.allSettled([state.claim?.ended, ...(state.updates?.values() ?? [])]);
   const { values, stored } = await fetchRow(executor, table, state);
   const before = { values: [...state.values], stored: state.stored, links: state.links && [...state.links] };
   for (const field of table.definition.fields) assign(instance, field, values[field.index], undefined);

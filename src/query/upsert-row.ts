@@ -1,7 +1,7 @@
 import { InvalidUpdateError } from "../errors.js";
-import type { Instance } from "../model/state.js";
+import { type Instance, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
-import { q, quote, quoteAll } from "../sql/fragment.js";
+import { q, quote, quoteAll, render, sameValue } from "../sql/fragment.js";
 import { assignments, nowInSeconds } from "./bulk-writes.js";
 import { markStored } from "./encode-instance.js";
 import type { Executor } from "./executor.js";
@@ -9,6 +9,7 @@ import { insertSql, planOf, returning } from "./insert-plan.js";
 import { encodeNewRow } from "./insert-rows.js";
 import { resolveField } from "./path.js";
 import { statementError } from "./statement-errors.js";
+import { sendUpdate, updateRow } from "./update-row.js";
 
 /** Without `on`, any key or unique rule that the row meets picks the row to update. Its key and `createdAt` stay. */
 export async function upsertRow(
@@ -23,6 +24,9 @@ export async function upsertRow(
   );
   if (targets?.length === 0)
     throw new InvalidUpdateError("The on option of upsert needs a field.", { model });
+  const state = instance[STATE];
+  // A partial instance came from a row, and has no values for the columns that an insert would need.
+  if (!fields.every((field) => state.has(field))) return updateRow(executor, table, instance);
   const row = encodeNewRow(table, instance, {}, nowInSeconds());
   const written = fields.filter(
     (field) => row[field.index] !== undefined && !field.primary && field !== createdAt,
@@ -38,13 +42,20 @@ export async function upsertRow(
   const upsert = row.some((value) => value !== undefined)
     ? q` ON CONFLICT${conflict} DO UPDATE SET ${set}`
     : "";
-  const [result] = await executor
-    .write([[insertSql(planOf(table, row), [row]), upsert, returning(given)]])
-    .catch((error: unknown) => {
-      throw statementError(error, table, "insert");
-    });
-  given.forEach(({ index }, at) => {
-    row[index] = result?.values[at];
+  const statement = render([insertSql(planOf(table, row), [row]), upsert, returning(given)]);
+  statement.inserts = 1;
+  const [result] = await sendUpdate(executor, state, written, statement).catch((error: unknown) => {
+    throw statementError(error, table, "insert");
+  });
+  given.forEach((field, at) => {
+    const value = result?.values[at];
+    const link = state.links?.[field.index];
+    // The row that was met keeps its key, which may point at another instance.
+    if (link && !sameValue(value, row[field.index])) {
+      state.link(field, undefined);
+      executor.onRollback(() => state.link(field, link));
+    }
+    row[field.index] = value;
   });
   executor.onRollback(markStored(executor, table, instance, row, given));
 }

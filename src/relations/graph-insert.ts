@@ -1,4 +1,5 @@
 // Inserts instances together with the unsaved ones that they were given.
+import type { WriteRow } from "../database/instance-writes.js";
 import { InvalidRelationshipError, RecordInsertionError } from "../errors.js";
 import type { Field } from "../model/definition.js";
 import { suggestion } from "../model/nearest-name.js";
@@ -30,7 +31,10 @@ function listsOf(table: Table, instance: Instance): [ToMany, Instance[]][] {
     }
     const wanted = relation.target.definition.name;
     if (!members.every((member) => isInstance(member) && member[STATE].definition.name === wanted)) {
-      throw new InvalidRelationshipError(`${model}.${name} takes instances of ${wanted}.`, details);
+      throw new InvalidRelationshipError(
+        `${model}.${name} takes an array of instances of ${wanted}.`,
+        details,
+      );
     }
     return [relation, members];
   });
@@ -40,8 +44,7 @@ function listsOf(table: Table, instance: Instance): [ToMany, Instance[]][] {
 async function insertInOrder(
   executor: Executor,
   instances: readonly Instance[],
-  options: BulkInsertOptions,
-  onDone: (part: Instance[]) => void,
+  insert: (table: Table, part: Instance[]) => Promise<void>,
 ): Promise<Instance[]> {
   const incomplete: Instance[] = [];
   for (let left = instances; left.length > 0; ) {
@@ -63,28 +66,50 @@ async function insertInOrder(
       const table = tableOf(executor, instance);
       if (!byTable.get(table)?.push(instance)) byTable.set(table, [instance]);
     }
-    for (const [table, part] of byTable) {
-      await insertRows(executor, table, part, { timestampOverride: options.timestampOverride });
-      onDone(part);
-    }
+    for (const [table, part] of byTable) await insert(table, part);
     const done = new Set(ready);
     left = left.filter((instance) => !done.has(instance));
   }
   return incomplete;
 }
 
-/** The other unsaved instances that can be reached from `roots`; `undefined` if the roots are no graph at all. */
-export function findUnsaved(roots: readonly Instance[]): Instance[] | undefined {
-  if (!roots.some((root) => root[STATE].unsaved || (root[STATE].links && waitingKeys(root).length > 0)))
-    return undefined;
-  const nodes = new Set(roots);
-  const { size } = nodes;
-  for (const { [STATE]: state } of nodes) {
-    for (const other of [state.links ?? [], ...(state.unsaved?.values() ?? [])].flat()) {
-      if (isInstance(other) && other[STATE].isNew) nodes.add(other);
+const idOf = (instance: Instance): number => instance[STATE].id;
+
+/** Whether a write of the instance may involve others. */
+const hasRelated = ({ [STATE]: state }: Instance): unknown => state.links ?? state.unsaved;
+
+/** The roots, and the instances that a write of them stores or takes a key from. A root may come twice. */
+export function reach(executor: Executor, roots: readonly Instance[]): readonly Instance[] {
+  if (!roots.some(hasRelated)) return roots;
+  const others = new Map<number, Instance>();
+  const written = roots.filter(hasRelated);
+  const followed = new Set<number>();
+  const visit = (other: unknown, isMoved: boolean): void => {
+    if (!isInstance(other)) return;
+    others.set(idOf(other), other);
+    if (!(isMoved || other[STATE].isNew) || followed.has(idOf(other))) return;
+    followed.add(idOf(other));
+    written.push(other);
+  };
+  for (const node of written) {
+    for (const link of node[STATE].links ?? []) visit(link, false);
+    for (const [name, members] of node[STATE].unsaved ?? []) {
+      const isMoved = tableOf(executor, node).relations.get(name)?.kind === "reverse";
+      for (const member of members) visit(member, isMoved);
     }
   }
-  return [...nodes].slice(size);
+  return roots.concat([...others.values()]);
+}
+
+/** The unsaved ones among those reached, apart from the roots; `undefined` if the roots are no graph at all. */
+export function findUnsaved(
+  roots: readonly Instance[],
+  reached: readonly Instance[],
+): Instance[] | undefined {
+  if (!roots.some((root) => root[STATE].unsaved || (root[STATE].links && waitingKeys(root).length > 0)))
+    return undefined;
+  const rootIds = new Set(roots.map(idOf));
+  return reached.filter((other) => other[STATE].isNew && !rootIds.has(idOf(other)));
 }
 
 /** Points the members of reverse lists at their owners. Returns the stored ones among them, and the links to add. */
@@ -115,39 +140,57 @@ function adoptLists(
   return [moved, links];
 }
 
+/** The roots with the unsaved instances that they rest on, and the rest, which may need the key that a root ends up with. */
+function splitAtRoot(roots: readonly Instance[], relatives: readonly Instance[]): Instance[][] {
+  const ancestors = new Map(roots.map((root) => [idOf(root), root]));
+  for (const node of ancestors.values()) {
+    for (const { index } of waitingKeys(node)) {
+      const parent = node[STATE].links?.[index] as Instance;
+      ancestors.set(idOf(parent), parent);
+    }
+  }
+  const isAncestor = (node: Instance): boolean => ancestors.has(idOf(node));
+  return [[...roots, ...relatives.filter(isAncestor)], relatives.filter((node) => !isAncestor(node))];
+}
+
+/** Sets the keys that had to wait. It belongs to the write before it, and so keeps that one's `updatedAt`. */
+function completeRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
+  const { updatedAt } = table.definition;
+  return updateRow(
+    executor,
+    table,
+    instance,
+    updatedAt && (instance[STATE].stored?.[updatedAt.index] as number),
+  );
+}
+
 /** Stores roots and relatives, in a transaction. `write` stores the only root; without it the roots are inserted. */
 export async function storeGraph(
   executor: Executor,
   roots: readonly Instance[],
   relatives: readonly Instance[],
   options: BulkInsertOptions,
-  write?: (executor: Executor) => Promise<void>,
+  write?: WriteRow,
 ): Promise<void> {
   const [moved, links] = adoptLists(executor, roots.concat(relatives));
-  const counted = new Set(roots);
+  const rootIds = new Set(roots.map(idOf));
   let done = 0;
-  const insert = (instances: readonly Instance[]): Promise<Instance[]> =>
-    insertInOrder(executor, instances, options, (part) => {
-      const count = part.filter((instance) => counted.has(instance)).length;
-      done += count;
-      if (count > 0) options.onProgress?.(done, roots.length);
-    });
+  const insert = async (table: Table, part: Instance[]): Promise<void> => {
+    const own = part.filter((instance) => rootIds.has(idOf(instance)));
+    const plain = write ? part.filter((instance) => instance !== own[0]) : part;
+    await insertRows(executor, table, plain, { timestampOverride: options.timestampOverride });
+    if (own[0]) await write?.(executor, table, own[0]);
+    done += own.length;
+    if (own.length > 0) options.onProgress?.(done, roots.length);
+  };
 
-  let incomplete: Instance[];
-  if (write) {
-    const ancestors = new Set(roots);
-    for (const node of ancestors) {
-      for (const field of waitingKeys(node)) ancestors.add(node[STATE].links?.[field.index] as Instance);
-    }
-    incomplete = await insert(relatives.filter((node) => ancestors.has(node)));
-    await write(executor);
-    incomplete = incomplete.concat(await insert(relatives.filter((node) => !ancestors.has(node))));
-  } else {
-    incomplete = await insert(roots.concat(relatives));
-  }
-  await Promise.all(
-    [...moved, ...incomplete].map((instance) => updateRow(executor, tableOf(executor, instance), instance)),
-  );
+  const incomplete: Instance[][] = [];
+  for (const nodes of write ? splitAtRoot(roots, relatives) : [roots.concat(relatives)])
+    incomplete.push(await insertInOrder(executor, nodes, insert));
+  await Promise.all([
+    ...moved.map((instance) => updateRow(executor, tableOf(executor, instance), instance)),
+    ...incomplete.flat().map((instance) => completeRow(executor, tableOf(executor, instance), instance)),
+  ]);
   await Promise.all(
     links.map(([owner, relation, members]) => changeLinks(relation, owner, { add: members }, executor)),
   );

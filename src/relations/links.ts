@@ -78,13 +78,13 @@ async function linkThrough(
   await insertRows(executor, table, rows as Instance[], {});
 }
 
-/** Changes one instance's links, all or nothing, and returns the executor that it used. */
+/** Changes one instance's links, all or nothing. */
 export async function changeLinks(
   relation: ManyToMany,
   owner: Instance,
   change: LinkChange,
   chosen?: Executor,
-): Promise<Executor> {
+): Promise<void> {
   const ownKey = storedKey(relation, relation.owner, owner);
   const keysOf = (instances: readonly unknown[] = []): SqlValue[] =>
     instances.map((each) => storedKey(relation, relation.target, each));
@@ -108,5 +108,4 @@ export async function changeLinks(
       ? refuse(relation, "cannot link a row that no longer exists", error)
       : error;
   }
-  return executor;
 }

@@ -1,5 +1,7 @@
-import type { Instance } from "../model/state.js";
+import { type Instance, isInstance } from "../model/state.js";
 import type { Executor } from "../query/executor.js";
+import { findExecutor } from "../query/instance-context.js";
+import { whenSettled } from "../query/instance-order.js";
 import { changeLinks, type LinkChange, type ManyToMany } from "./links.js";
 import { AsyncReverseQuery, forgetList, refreshList } from "./reverse-query.js";
 
@@ -68,8 +70,15 @@ export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
 
   async #change(change: LinkChange): Promise<void> {
     const owner = this.#owner;
-    const executor = await changeLinks(this.#relation, owner, change, this.#chosen);
     const others = (change.add ?? change.remove ?? []) as Instance[];
+    const executor = this.#chosen ?? findExecutor(owner);
+    // Without a database, this throws the error that fits the owner.
+    if (!executor) return changeLinks(this.#relation, owner, change);
+    await whenSettled(
+      executor,
+      () => [owner, ...others.filter(isInstance)],
+      (inner) => changeLinks(this.#relation, owner, change, inner),
+    );
     for (const other of others) if (other !== owner) forgetList(executor, other, this.#relation.inverse);
     await refreshList(executor, owner, this.#relation);
   }

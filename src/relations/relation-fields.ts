@@ -9,9 +9,9 @@ import type {
 import type { Table } from "../model/table.js";
 import { enableRelations, type RelationSupport } from "../relation-support.js";
 import { installAccessors, installOwnAccessors } from "./accessors.js";
-import { findUnsaved, storeGraph } from "./graph-insert.js";
+import { findUnsaved, reach, storeGraph } from "./graph-insert.js";
 import { junctionSpecs } from "./junction-specs.js";
-import { blameKeys } from "./missing-parents.js";
+import { blameKeys, suspectKeys } from "./missing-parents.js";
 import { prefetch } from "./prefetch.js";
 import { checkJunctionNames, findRelations } from "./relation-graph.js";
 import { countRelated, hasRelated } from "./subqueries.js";
@@ -22,7 +22,9 @@ const SUPPORT: RelationSupport = {
   junctionSpecs,
   hasRelated,
   countRelated,
+  suspectKeys,
   blameKeys,
+  reach,
   findUnsaved,
   storeGraph,
   onDefined: installOwnAccessors,

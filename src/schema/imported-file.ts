@@ -39,6 +39,8 @@ export function acceptFile(file: Uint8Array): void {
   const [schemaFormat, encoding] = [header.getUint32(44), header.getUint32(56)];
   if (pageSize < 512 || (pageSize & (pageSize - 1)) !== 0 || schemaFormat > 4 || encoding > 3)
     throw refuse("its header is damaged, or it is encrypted");
+  if ((file[18] as number) > 2)
+    throw refuse("its header is damaged, or forbids this version of SQLite to write");
   // Old versions of SQLite leave the page count stale, which these two counters show by differing.
   const pages = header.getUint32(24) === header.getUint32(92) ? header.getUint32(28) : 0;
   if (pages ? file.length < pages * pageSize : file.length % pageSize !== 0) throw refuse("it is truncated");

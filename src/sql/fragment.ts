@@ -19,8 +19,9 @@ export const VOLATILE: Marks = { volatile: true };
 export interface Rendered extends Marks {
   sql: string;
   params: SqlValue[];
-  /** See `Statement`. It counts only on a whole statement. */
+  /** See `Statement` for these two. They count only on a whole statement. */
   rowNumbers?: string;
+  inserts?: number;
 }
 
 export function quote(name: string): string {

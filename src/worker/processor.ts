@@ -59,7 +59,7 @@ export function createProcessor(
         caller.resolve(database.queue.rollback(args.scope));
         break;
       case "export":
-        caller.resolve(database.backing.visible.slice(0, database.backing.visible.size));
+        caller.resolve(database.engine.export());
         break;
       case "size":
         caller.resolve(database.backing.visible.size);

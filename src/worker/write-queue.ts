@@ -1,5 +1,6 @@
 import type { ScopeId } from "../connection/messages.js";
-import { DatabaseBusyError, TransactionError } from "../errors.js";
+import { DatabaseBusyError, ForeignKeyConstraintError, TransactionError } from "../errors.js";
+import { brokenRule } from "../sql/broken-rule.js";
 import type { Engine } from "./engine/engine.js";
 import type { Backing } from "./storage/backing.js";
 import { Conflict } from "./storage/position.js";
@@ -36,6 +37,13 @@ interface Scope {
 
 function ended(cause?: unknown): TransactionError {
   return new TransactionError("The transaction has ended, and was rolled back.", { cause });
+}
+
+/** A deferred foreign key fails at the commit, where no model is there to name it. */
+function commitError(cause: unknown): unknown {
+  if (brokenRule(cause)?.constraint !== "foreignKey") return cause;
+  const message = "Cannot commit: a foreign key points at a row that does not exist.";
+  return new ForeignKeyConstraintError(message, { constraint: "foreignKey", cause });
 }
 
 /** Gives writes and transactions their turns, and answers each once its outcome is final. */
@@ -193,7 +201,7 @@ export class WriteQueue {
       else caller.resolve(value);
     } catch (error) {
       this.#unwind(depth + 1, ended(error));
-      caller.reject(error);
+      caller.reject(work.kind === "commit" ? commitError(error) : error);
     }
   }
 

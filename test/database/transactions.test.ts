@@ -225,7 +225,7 @@ describe("misuse", () => {
         await tx.insert(first);
       }),
     );
-    expect(error.message).toContain("FOREIGN KEY");
+    expect(error).toMatchObject({ name: "ForeignKeyConstraintError", constraint: "foreignKey" });
     expect([first.pk, await tagNames(db)]).toEqual([0, []]);
   });
 

@@ -231,3 +231,8 @@ test("JSON that is too deep or contains itself, and a value that is too large, a
   });
   await expect(db.execute("SELECT ?", [huge])).rejects.toThrow(LimitExceededError);
 });
+
+test("an optional JSON field tells null from undefined", async () => {
+  const { roundTrip } = await boxOf(z.json().optional());
+  expect([await roundTrip(null), await roundTrip(undefined)]).toEqual([null, undefined]);
+});

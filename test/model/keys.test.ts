@@ -1,4 +1,11 @@
-import { AsyncBaseModel, AsyncForeignKey, AsyncManyToMany, primary, RecordNotFoundError } from "sqliter-web";
+import {
+  AsyncBaseModel,
+  AsyncForeignKey,
+  AsyncManyToMany,
+  column,
+  primary,
+  RecordNotFoundError,
+} from "sqliter-web";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { failure, open } from "../support/open";
@@ -125,4 +132,16 @@ test("a composite key works through CRUD, filters, paging and search", async () 
   expect(await db.select(Seat).limit(2).delete()).toBe(2);
   await expect(db.delete(Seat, keys[0])).rejects.toThrow(RecordNotFoundError);
   await expect(db.get(Seat, "a")).rejects.toThrow(TypeError);
+});
+
+test("a day that is stored as Unix seconds works as a key and as a foreign key", async () => {
+  const Day = define("Day", { id: column(z.iso.date(), { primary: true, storage: "unix" }) });
+  const Slot = define("Slot", { day: primary(AsyncForeignKey(Day)), hour: primary(z.int()) });
+  const db = await open({ models: [Day, Slot] });
+  const [first, second] = await db.bulkInsert(["2020-01-01", "2020-01-02"].map((id) => new Day({ id })));
+  const slot = await db.insert(new Slot({ day: first, hour: 9 }));
+  expect(await db.get(Slot, slot.pk)).toMatchObject({ dayId: "2020-01-01" });
+  expect(await db.updateWhere(Slot, { day: first }, { day: second })).toBe(1);
+  expect([await first.slots.count(), await second.slots.count()]).toEqual([0, 1]);
+  expect((await db.execute("SELECT day_id FROM slots")).rows).toEqual([{ day_id: 1_577_923_200 }]);
 });

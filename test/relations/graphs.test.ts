@@ -1,5 +1,6 @@
 import { AsyncBaseModel, AsyncForeignKey, InvalidRelationshipError, RecordInsertionError } from "sqliter-web";
 import { expect, test } from "vitest";
+import { reactive } from "vue";
 import { Author, Book, Publisher, Tag } from "../support/library";
 import { names, open, openLibrary, titles } from "../support/open";
 
@@ -90,4 +91,61 @@ test("instances given under a name that is no relation are not dropped silently"
   await expect(db.insert(new Author({ name: "x", books: [new Tag({ name: "y" })] }))).rejects.toThrow(
     InvalidRelationshipError,
   );
+});
+
+test("a stored child that moves to a new parent takes its other unsaved parent along", async () => {
+  const Review = AsyncBaseModel.define("Review", {
+    book: AsyncForeignKey(Book),
+    by: AsyncForeignKey(Author, { null: true }),
+  });
+  const { db, emma, austen, eliot } = await openLibrary();
+  await db.createTable(Review);
+  const review = await db.insert(new Review({ book: emma, by: eliot }));
+  review.by = new Author({ name: "Critic" });
+  await db.insert(new Book({ title: "New", author: austen, reviews: [review] }));
+  expect(await db.select(Review).filter({ book__title: "New", by__name: "Critic" }).count()).toBe(1);
+});
+
+test.each(["insert", "upsert"])("%s stores a cycle through its own instance", async (method) => {
+  const Team = AsyncBaseModel.define("Team", {
+    parent: AsyncForeignKey("Team", { null: true }),
+    captain: AsyncForeignKey("Player", { null: true, relatedName: "led" }),
+  });
+  const Player = AsyncBaseModel.define("Player", { team: AsyncForeignKey(Team) });
+  const db = await open({ models: [Team, Player] });
+  const captain = new Player({});
+  const team = new Team({ captain, players: [captain, new Player({})] });
+  team.parent = team;
+  await db[method](team);
+  expect(await db.select(Team)).toMatchObject([{ pk: 1, parentId: 1, captainId: captain.pk }]);
+  expect(await db.select(Player)).toMatchObject([{ teamId: 1 }, { teamId: 1 }]);
+});
+
+test("a cycle keeps overridden timestamps", async () => {
+  const Step = AsyncBaseModel.define("Step", { next: AsyncForeignKey("Step", { null: true }) });
+  const db = await open({ models: [Step] });
+  const step = new Step({ createdAt: 5, updatedAt: 6 });
+  step.next = step;
+  await db.insert(step, { timestampOverride: true });
+  expect(await db.select(Step)).toMatchObject([{ nextId: 1, createdAt: 5, updatedAt: 6 }]);
+});
+
+test("links that are not given as an array are refused, not dropped", async () => {
+  const { db, austen, classic } = await openLibrary();
+  for (const tags of [classic, new Set([classic])]) {
+    const book = new Book({ title: "New", author: austen, tags });
+    await expect(db.insert(book)).rejects.toThrow(InvalidRelationshipError);
+  }
+  expect(await db.select(Book).count()).toBe(4);
+});
+
+test("instances mix with Vue's proxies of them", async () => {
+  const { db } = await openLibrary();
+  const author = new Author({ name: "Once" });
+  await db.bulkInsert([
+    reactive(new Book({ title: "a", author })),
+    new Book({ title: "b", author: reactive(author) }),
+  ]);
+  expect(await db.select(Author).filter({ name: "Once" }).count()).toBe(1);
+  expect(await titles(author.books)).toEqual(["a", "b"]);
 });

@@ -25,6 +25,7 @@ test.each([
     Buffer.concat([good.slice(0, 32), encrypt(good.slice(32))]),
     /encrypted/,
   ],
+  ["closed to writing", good.slice().fill(3, 18, 19), /forbids/],
   ["gzipped", gzipSync(good), /gzipped/],
   ["SQL text", Buffer.from(`-- a dump\n${DUMP}`), /SQL text/],
   ["SQL text in UTF-16", Buffer.from(`\uFEFF${DUMP}`, "utf16le"), /SQL text/],
@@ -97,4 +98,20 @@ test("a write that would pass the limit on the database's size is refused, and r
     "INSERT INTO t WITH RECURSIVE n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n WHERE i < 1100) SELECT zeroblob(1000000) FROM n";
   await expect(db.execute(fill)).rejects.toThrow(LimitExceededError);
   expect((await db.execute("INSERT INTO t VALUES (1) RETURNING rowid")).rows).toEqual([{ rowid: 1 }]);
+});
+
+test("exporting an empty database writes nothing, and does not wait for its first transaction", async () => {
+  const db = await open({ busyTimeoutMs: 50 });
+  const file = await db.transaction(async (tx) => {
+    await tx.execute("CREATE TABLE uncommitted (x)");
+    return db.export();
+  });
+  expect([file.length, plainRows(file, "SELECT count(*) FROM sqlite_schema")]).toEqual([4096, [[0]]]);
+});
+
+test("a page size that is set beside an open transaction is the next VACUUM's", async () => {
+  const { db } = await openLibrary();
+  await db.transaction(() => db.execute("PRAGMA page_size = 1024"));
+  await db.execute("VACUUM");
+  expect(plainRows(await db.export(), "PRAGMA page_size")).toEqual([[1024]]);
 });

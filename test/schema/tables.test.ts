@@ -190,7 +190,7 @@ describe("reflect", () => {
     const rows = await db.bulkInsert([new Log({ delete$: 2 }), new Log({ When: "then", a_b$: 1 })]);
     expect({ ...rows[0] }).toEqual({ pk: 1, When: "now", delete$: 2, a_b$: null, Twice: 4 });
     rows[1].delete$ = 5;
-    await rows[1].save();
+    expect((await rows[1].save()).Twice).toBe(10);
     expect(await db.select(Log).filter({ Twice__gt: 5 })).toMatchObject([{ When: "then" }]);
     await expect(db.reflect("Lag")).rejects.toThrow(/Did you mean "Log"/);
   });

@@ -1,6 +1,6 @@
 import type { Result, Statement } from "../../connection/messages.js";
 import { SqlExecutionError } from "../../errors.js";
-import type { Layer, Pages } from "../storage/pages.js";
+import { Layer, type Pages } from "../storage/pages.js";
 import type { Effects } from "./effects.js";
 import type { RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
@@ -79,6 +79,20 @@ export class Engine {
     if (this.main.hasMore(statement.sql)) throw new SqlExecutionError("VACUUM must be run on its own.");
     this.#writing = true;
     return this.writeScript(statement);
+  }
+
+  /** A copy of the last committed state. */
+  export(): Uint8Array {
+    const visible = this.#visible;
+    if (visible.size > 0) return visible.slice(0, visible.size);
+    // A database without tables has no bytes yet, and other tools want a header.
+    const scratch = new Layer(visible);
+    const engine = new Engine(this.#runtime, scratch, scratch);
+    engine.begin(0);
+    engine.main.command("PRAGMA user_version = 0");
+    engine.commit(0);
+    engine.reconnect();
+    return scratch.slice(0, scratch.size);
   }
 
   /** Opens the transaction (depth 0) or a savepoint in it. With `file`, the transaction starts from those bytes. */

@@ -23,6 +23,19 @@ function afterWord(sql: string): string {
   return skipGaps(sql).replace(/^\w*/, "");
 }
 
+/** The text of a pragma from its name on. */
+function pragmaOf(sql: string): string {
+  return skipGaps(afterWord(sql)).replace(/^main\./i, "");
+}
+
+/** Whether a statement sets a pragma that changes no byte now, but that the connection which writes must know. */
+export function tunesWrites(sql: string): boolean {
+  return (
+    firstWord(sql) === "PRAGMA" &&
+    /^(page_size|cache_size|auto_vacuum|analysis_limit)\s*[=(]/i.test(pragmaOf(sql))
+  );
+}
+
 /** Refuses a user's statement that would get round the library's guarantees. Pragmas act when compiled. */
 export function checkAllowed(sql: string): void {
   const word = firstWord(sql);
@@ -33,7 +46,7 @@ export function checkAllowed(sql: string): void {
   } else if (word === "ATTACH") {
     throw new SqlExecutionError("ATTACH is not supported: an attached database would not be stored.");
   } else if (word === "PRAGMA") {
-    const pragma = skipGaps(afterWord(sql)).replace(/^main\./i, "");
+    const pragma = pragmaOf(sql);
     const name = firstWord(pragma).toLowerCase();
     const onlyReads = /^\s*(;|$)/.test(afterWord(pragma));
     const changesNothing = /^foreign_keys\s*=\s*(on|1|true)\s*(;|$)/i.test(pragma);

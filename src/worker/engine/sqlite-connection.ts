@@ -60,7 +60,7 @@ export class SqliteConnection {
   }
 
   /** Runs one statement that the library built. */
-  run({ sql, params, rowNumbers }: Statement, onEffects?: EffectSink, sink?: RowSink): Result {
+  run({ sql, params, rowNumbers, inserts }: Statement, onEffects?: EffectSink, sink?: RowSink): Result {
     const started = performance.now();
     const entry = this.#entry(sql);
     if (entry.prepared.rest && skipGaps(entry.prepared.rest)) {
@@ -73,6 +73,8 @@ export class SqliteConnection {
     let values = (returning ? this.#entry(sql + returning) : entry).prepared.run(params, sink);
     if (effects?.changesSchema) this.forgetSchema();
     const changes = effects?.isWrite ? this.#runtime.sqlite.c._sqlite3_changes(this.#db) : 0;
+    if (inserts && changes !== inserts)
+      throw new SqlExecutionError("a trigger or conflict clause of its table skipped the row");
     if (returning) (values as number[]).sort((a, b) => (a < b ? -1 : 1));
     else if (rowNumbers) values = this.#lastRowNumbers(changes);
     return { values, changes, ms: performance.now() - started };
