@@ -2,6 +2,7 @@ import { buildDefinition, type DefinitionOptions } from "../model/build-definiti
 import { DEFINITION, type Definition, definitionOf } from "../model/definition.js";
 import { fieldAccessors, initialise } from "../model/instance.js";
 import { type Instance, STATE, stateOf } from "../model/state.js";
+import type { Table } from "../model/table.js";
 import type {
   Columns,
   FieldName,
@@ -18,7 +19,7 @@ import type { Executor } from "../query/executor.js";
 import { executorOf, type Handle } from "../query/executor.js";
 import { insertRows } from "../query/insert-rows.js";
 import { findExecutor, requireExecutor, tableOf } from "../query/instance-context.js";
-import { whenSettled } from "../query/instance-order.js";
+import { undecidedKeys } from "../query/instance-order.js";
 import type { ValuesOf } from "../query/path-types.js";
 import { deleteRow, refreshRow, updateRow } from "../query/update-row.js";
 import { relationSupport } from "../relation-support.js";
@@ -26,7 +27,7 @@ import type { AsyncLazyLoader } from "../relations/lazy-loader.js";
 import type { AsyncManyToManyManager } from "../relations/many-to-many-manager.js";
 import { Expression } from "../sql/expression.js";
 import type { DataAccess } from "./data-access.js";
-import { type WriteRow, writeInstances } from "./instance-writes.js";
+import { writeInstances } from "./instance-writes.js";
 import type { Session } from "./session.js";
 
 /** An instance of a model with the fields `F`. */
@@ -127,26 +128,30 @@ export class AsyncBaseModel {
 
   /** Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database. */
   async save(): Promise<this> {
-    await withExecutor(this, (executor, instance) => writeInstances(executor, [instance], {}, saveRow));
+    await writeInstances(nextExecutor(this), [this], {}, saveRow);
     return this;
   }
 
   /** Deletes the row. */
   async delete(): Promise<void> {
-    await withExecutor(this, (executor, instance) =>
-      whenSettled(
-        executor,
-        () => [instance],
-        (inner) => deleteRow(inner, tableOf(inner, instance), instance),
-      ),
+    const instance = this as unknown as Instance;
+    const executor = nextExecutor(this);
+    const ended = executor.inOrder(
+      () => undecidedKeys(executor, [instance]),
+      async () => deleteRow(executor, tableOf(requireExecutor(instance), instance), instance),
     );
+    instance[STATE].call = { executor, ended, deletes: true };
+    return ended;
   }
 
   /** Reads the row again. Unsaved edits and loaded relations are dropped. */
   async refresh(): Promise<this> {
-    await withExecutor(this, (executor, instance) =>
-      refreshRow(executor, tableOf(executor, instance), instance),
-    );
+    const instance = this as unknown as Instance;
+    const { call, claim } = stateOf(this);
+    // A read does not wait for writes, and the older row would undo them at the next save.
+    await Promise.allSettled([call?.ended, claim?.ended]);
+    const executor = requireExecutor(instance);
+    await refreshRow(executor, tableOf(executor, instance), instance);
     return this;
   }
 
@@ -173,14 +178,18 @@ export class AsyncBaseModel {
   }
 }
 
-const saveRow: WriteRow = (executor, table, instance) =>
-  instance[STATE].isNew ? insertRows(executor, table, [instance], {}) : updateRow(executor, table, instance);
+function saveRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
+  requireExecutor(instance);
+  return instance[STATE].isNew
+    ? insertRows(executor, table, [instance], {})
+    : updateRow(executor, table, instance);
+}
 
-/** An instance whose insert is still under way belongs to that insert's database. */
-function withExecutor<T>(subject: unknown, work: (executor: Executor, instance: Instance) => T): T {
-  const { context, claim, writer } = stateOf(subject);
-  const instance = subject as Instance;
-  return work(claim && !context ? (writer as Executor).current() : requireExecutor(instance), instance);
+/** An instance whose insert is under way goes where that went. If the insert fails, it still has no database. */
+function nextExecutor(instance: unknown): Executor {
+  const { context, claim, call } = stateOf(instance);
+  const ahead = claim && !claim.isOver ? claim : !context && call;
+  return ahead ? (ahead.executor as Executor).current() : requireExecutor(instance as Instance);
 }
 
 const columnSets: WeakMap<object, object> = new WeakMap();

@@ -19,11 +19,9 @@ export class DatabaseSession extends Session {
   readonly #held: Set<TransactionSession> = new Set();
   /** Calls that take several round trips, which `close` lets finish. */
   readonly #working: Set<Promise<unknown>> = new Set();
-  /** Present while a call is under way that later ones must not overtake. */
-  #line: Promise<void> | undefined;
   /** The last transaction that has gathered writes. The answer to one of them may still be on its way after its end. */
   #lastGathered: TransactionSession | undefined;
-  /** A commit of gathered writes that is in the line. */
+  /** The last commit of gathered writes, while it is under way. */
   #committing: Promise<void> | undefined;
   #closing: Error | undefined;
 
@@ -44,7 +42,7 @@ export class DatabaseSession extends Session {
   }
 
   override read(fragment: Fragment, onRows: RowListener, options?: CacheOptions): Promise<void> {
-    return this.#cache && options && !this.#gathered && !this.#line
+    return this.#cache && options && !this.#lastGathered?.undecided(0)
       ? this.#readCached(this.#cache, fragment, onRows, options)
       : super.read(fragment, onRows);
   }
@@ -54,7 +52,7 @@ export class DatabaseSession extends Session {
     const statement = render(fragment);
     // A read must not start a transaction, which would hold up the other tabs.
     const step = await this.#inLine(
-      async () => (!this.#gathered && (await this.sendScript(0, statement, true))) || this.#scope(true),
+      async () => (!this.#gathered && (await this.sendScript(0, statement, true))) || this.#gather(),
     );
     return typeof step === "number" ? (this.sendScript(step, statement, false) as Promise<Result>) : step;
   }
@@ -81,7 +79,7 @@ export class DatabaseSession extends Session {
 
   /** Resolves when the calls that take several round trips are done. Those that an open transaction holds up are left. */
   async settled(): Promise<void> {
-    if (this.#held.size === 0) await Promise.all([this.#line, ...this.#working]);
+    if (this.#held.size === 0) await this.#finishWork();
   }
 
   override onRollback(undo: () => void): void {
@@ -101,14 +99,21 @@ export class DatabaseSession extends Session {
   /** Ends the writes that have gathered by now, awaited or not. */
   async endGathering(how: "commit" | "rollback"): Promise<void> {
     if (this.#autoCommit) return this.#gate.ready();
-    const working = [...this.#working];
+    const commits = how === "commit";
     // With nothing new to store, a commit has the outcome of the one that is still under way.
-    const earlier = how === "commit" ? this.#committing : undefined;
-    const ending = this.#inLine(async () => {
-      await Promise.all(working);
-      await (this.#gathered?.[how]() ?? earlier);
+    const earlier = commits && this.#committing;
+    const ending: Promise<void> = this.#inLine(async () => {
+      const gathered = this.#gathered;
+      // Waits for savepoints while reads can still go on, and so that giving up on one drops no write.
+      if (commits || this.#held.size === 0)
+        await gathered
+          ?.write([])
+          .catch((error: Error) => error.name === "DatabaseBusyError" && Promise.reject(error));
+      await (gathered?.[how]() ?? earlier);
+    }).finally(() => {
+      if (this.#committing === ending) this.#committing = undefined;
     });
-    this.#committing = how === "commit" ? ending : undefined;
+    this.#committing = commits ? ending : undefined;
     return ending;
   }
 
@@ -116,33 +121,37 @@ export class DatabaseSession extends Session {
   async windDown(): Promise<void> {
     this.#closing = new TransactionError("The database was closed, so the transaction was rolled back.");
     await Promise.all([...this.#held].map((session) => session.isOpen && session.rollback(this.#closing)));
-    await Promise.all([this.#line, ...this.#working]);
+    await this.#finishWork();
     await this.#gathered?.rollback();
   }
 
   protected override route(writes: boolean): ScopeId | Promise<ScopeId> {
-    const waits = this.#autoCommit ? writes && this.#line : this.#line || (writes && !this.#gathered);
-    if (waits) return this.#inLine(() => this.#scope(writes));
-    return this.#gate.ready()?.then(() => 0) ?? this.#gathered?.scope ?? 0;
+    const { tail, isPassing } = this.line;
+    const scope = (): ScopeId => this.#gathered?.scope ?? 0;
+    if (isPassing) return scope();
+    if (writes && (tail || !(this.#autoCommit || this.#gathered))) return this.lineUp(scope);
+    // Gathered writes have resolved, so a read must not miss them while they are being stored.
+    const storing = this.#gathered ? undefined : this.#lastGathered?.undecided(0)?.ended;
+    return (this.#gate.ready() ?? storing)?.then(scope) ?? scope();
   }
 
-  /** Runs `step` once the database is open, and the callers of earlier steps have sent their requests. */
+  protected override lineUp<T>(step: () => T | Promise<T>): Promise<T> {
+    return this.#inLine(() => this.#gather().then(step));
+  }
+
   #inLine<T>(step: () => Promise<T>): Promise<T> {
-    const result = Promise.all([this.#gate.ready(), this.#line]).then(step);
-    const line = result
-      .catch(() => undefined)
-      .then(() => {
-        if (this.#line === line) this.#line = this.#committing = undefined;
-      });
-    this.#line = line;
-    return result;
+    return this.line.add(step, this.#gate.ready());
   }
 
-  async #scope(writes: boolean): Promise<ScopeId> {
+  async #gather(): Promise<ScopeId> {
     // Its parent is a plain session, since this one would hand its undo steps straight back to it.
-    if (writes && !this.#autoCommit && !this.#gathered)
-      this.#lastGathered = await new Session(this.shared).begin();
+    if (!this.#autoCommit && !this.#gathered) this.#lastGathered = await new Session(this.shared).begin();
     return this.#gathered?.scope ?? 0;
+  }
+
+  async #finishWork(): Promise<void> {
+    await this.line.tail;
+    await Promise.all(this.#working);
   }
 
   #finishBeforeClose<T>(call: Promise<T>): Promise<T> {

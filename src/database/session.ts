@@ -14,6 +14,7 @@ import type {
   WriteResult,
 } from "../query/executor.js";
 import { type Fragment, render } from "../sql/fragment.js";
+import { Line } from "./line.js";
 import { specsOf } from "./table-specs.js";
 
 /** What the sessions of one database share. */
@@ -54,6 +55,9 @@ export class Session implements Executor {
   /** Present while versioned migrations run. */
   migration: MigrationRun | undefined;
   depth = 0;
+  protected readonly line: Line = new Line();
+  /** Calls in the line that have yet to look at their instances. */
+  #deferred = 0;
 
   constructor(shared: Shared) {
     this.shared = shared;
@@ -134,6 +138,23 @@ export class Session implements Executor {
     return (await this.begin()).run(work);
   }
 
+  async inOrder(waitsFor: () => Pending[], start: () => Promise<void>): Promise<void> {
+    if (this.#deferred === 0 && waitsFor().length === 0) return start();
+    this.#deferred++;
+    const seen = new Set<Pending>();
+    const [sent] = await this.lineUp(async () => {
+      for (let next = waitsFor()[0]; next; next = waitsFor().find((other) => !seen.has(other))) {
+        seen.add(next);
+        // An empty write waits for the transaction as any would, and gives up after `busyTimeoutMs`.
+        if (next.isOpen) await this.line.pass(() => this.write([]));
+        // One that is still open is another database's, or the worker has ended it and its owner may wait for us.
+        if (!next.isOpen) await next.ended;
+      }
+      return [this.line.pass(start)];
+    }).finally(() => this.#deferred--);
+    return sent;
+  }
+
   onRollback(_undo: () => void): void {}
 
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T> {
@@ -143,6 +164,11 @@ export class Session implements Executor {
   /** The scope that a call goes to. It is a promise only when the call has to wait, so calls keep their order. */
   protected route(_writes: boolean): ScopeId | Promise<ScopeId> {
     return 0;
+  }
+
+  /** Runs a step of a write at its place in the line. */
+  protected lineUp<T>(step: () => T | Promise<T>): Promise<T> {
+    return this.line.add(step);
   }
 
   protected async open(parent: ScopeId, options: BeginOptions): Promise<TransactionSession> {
@@ -254,7 +280,8 @@ export class TransactionSession extends Session {
   }
 
   async commit(): Promise<void> {
-    const scope = this.route();
+    if (this.line.tail) await this.line.tail;
+    const scope = this.#openScope();
     this.#state = "ending";
     this.#outcome = this.shared.connection.request("commit", { scope }).then(
       () => this.#finish("committed"),
@@ -268,14 +295,19 @@ export class TransactionSession extends Session {
 
   /** With `reason`, the rollback was not its owner's wish, and `run` rejects with that. */
   async rollback(reason?: Error): Promise<void> {
-    this.route();
+    this.#openScope();
     this.#state = "ending";
     this.#endedByOthers = reason;
     this.#outcome = this.#abandon();
     return this.#outcome;
   }
 
-  protected override route(): ScopeId {
+  protected override route(writes: boolean): ScopeId | Promise<ScopeId> {
+    const waits = writes && this.line.tail && !this.line.isPassing;
+    return waits ? this.lineUp(() => this.#openScope()) : this.#openScope();
+  }
+
+  #openScope(): ScopeId {
     if (this.isOpen) return this.scope;
     throw (
       this.#endedByOthers ??

@@ -1,6 +1,7 @@
-import { InvalidForeignKeyError, InvalidIndexError } from "../errors.js";
+import { InvalidIndexError } from "../errors.js";
+import { relationSupport } from "../relation-support.js";
 import { CODECS, codecFor } from "./codecs.js";
-import { type AnyModel, type Definition, type Field, findDefinition, type Reference } from "./definition.js";
+import type { AnyModel, Definition, Field, Reference } from "./definition.js";
 import type {
   ColumnField,
   ColumnOptions,
@@ -27,30 +28,6 @@ export interface DefinitionOptions {
 
 function builtIn(name: string): DraftField {
   return { name, column: snakeCase(name), codec: CODECS.integer, builtIn: true };
-}
-
-function foreignKeyField(
-  label: string,
-  name: string,
-  spec: ForeignKeyField,
-  details: ColumnOptions,
-): DraftField {
-  const { target, options } = spec;
-  const key = findDefinition(target)?.key;
-  if (typeof target !== "string" && key?.length !== 1) {
-    throw new InvalidForeignKeyError(`${label} must point at a model whose key is one field.`, {
-      fields: [name],
-    });
-  }
-  return {
-    name: `${name}Id`,
-    column: options.dbColumn ?? details.name ?? `${snakeCase(name)}_id`,
-    codec: key?.[0]?.codec ?? CODECS.any,
-    nullable: options.null,
-    unique: options.unique || details.unique,
-    primary: details.primary,
-    foreignKey: { name, target: target as string | AnyModel, options },
-  };
 }
 
 function scalarField(label: string, name: string, schema: unknown, details: ColumnOptions): DraftField {
@@ -96,7 +73,8 @@ export function buildDefinition(
     const details = wrapped?.options ?? {};
     if (spec?.["~field"] === "manyToMany") {
       manyToMany.push({ name: field, target: spec.target as string | AnyModel, options: spec.options });
-    } else if (spec?.["~field"] === "foreignKey") drafts.push(foreignKeyField(label, field, spec, details));
+    } else if (spec?.["~field"] === "foreignKey")
+      drafts.push(relationSupport?.foreignKeyField(label, field, spec, details) as DraftField);
     else drafts.push(scalarField(label, field, spec, details));
   }
 

@@ -1,15 +1,6 @@
-import { InvalidForeignKeyError, InvalidRelationshipError } from "../errors.js";
 import { relationSupport } from "../relation-support.js";
-import {
-  type AnyModel,
-  type Definition,
-  definitionOf,
-  type Field,
-  type Reference,
-  targetName,
-} from "./definition.js";
+import { type AnyModel, definitionOf, type Field, type Reference } from "./definition.js";
 import type { Model } from "./field-specs.js";
-import { suggestion } from "./nearest-name.js";
 import { type Relation, Table } from "./table.js";
 
 /** The models that one database knows. */
@@ -19,6 +10,10 @@ export class Catalog {
   #relations: WeakMap<Table, ReadonlyMap<string, Relation>> = new WeakMap();
   /** Lower-case `table.column` of date columns whose declared type is not the library's. */
   readonly #foreignColumns: Set<string> = new Set();
+
+  get byName(): ReadonlyMap<string, Table> {
+    return this.#byName;
+  }
 
   get tables(): Table[] {
     return [...this.#byName.values()];
@@ -48,7 +43,7 @@ export class Catalog {
       added.set(name, table);
     }
     for (const { definition } of added.values()) {
-      for (const model of referredClasses(definition)) {
+      for (const model of relationSupport?.referredClasses(definition) ?? []) {
         const { name } = definitionOf(model);
         if (!added.has(name)) added.set(name, before.get(name) ?? this.tableOf(model));
       }
@@ -76,29 +71,7 @@ export class Catalog {
   }
 
   targetOf(owner: Table, reference: Reference<unknown>): Table {
-    const name = targetName(reference);
-    const { target } = reference;
-    const own = name === owner.definition.name ? owner : undefined;
-    const table =
-      own ?? this.#byName.get(name) ?? (typeof target === "string" ? undefined : this.tableOf(target));
-    if (table?.definition.key.length === 1) return table;
-    const label = `${owner.definition.name}.${reference.name}`;
-    const details = { model: owner.definition.name, fields: [reference.name] };
-    if (table)
-      throw new InvalidForeignKeyError(`${label} must point at a model whose key is one field.`, details);
-    throw new InvalidRelationshipError(
-      `${label} points at "${name}", which this database does not know. List it in the models option.${suggestion(name, this.#byName.keys())}`,
-      details,
-    );
-  }
-
-  /** The model that a `through` option means, if it means one. */
-  findThrough(through: string | Model<unknown>): Table | undefined {
-    if (typeof through !== "string")
-      return this.#byName.get(definitionOf(through).name) ?? this.tableOf(through);
-    return (
-      this.#byName.get(through) ?? this.tables.find(({ definition }) => definition.tableName === through)
-    );
+    return relationSupport?.targetOf(owner, reference) as Table;
   }
 
   isForeignColumn({ definition }: Table, field: Field): boolean {
@@ -109,12 +82,4 @@ export class Catalog {
   markForeignColumn(table: string, column: string): void {
     this.#foreignColumns.add(`${table}.${column}`.toLowerCase());
   }
-}
-
-function referredClasses({ foreignKeys, manyToMany }: Definition): Model<unknown>[] {
-  const named = [
-    ...foreignKeys.map((field) => field.foreignKey?.target),
-    ...manyToMany.flatMap(({ target, options }) => [target, options.through]),
-  ];
-  return named.filter((target) => typeof target === "function");
 }

@@ -14,6 +14,16 @@ export interface Instance {
 /** An encoded row by field index. A field that was not loaded is `undefined`. */
 export type Row = (SqlValue | undefined)[];
 
+export interface Call {
+  executor: object;
+  ended: Promise<unknown>;
+  deletes?: boolean;
+}
+
+export interface Claim extends Call {
+  isOver?: boolean;
+}
+
 let lastId = 0;
 
 /** Everything that an instance knows. Its properties are views of this. */
@@ -32,12 +42,12 @@ export class State {
   lists: Map<string, Instance[]> | undefined = undefined;
   /** To-many relations given to the constructor, which `insert` has yet to store. */
   unsaved: Map<string, Instance[]> | undefined = undefined;
-  /** A write under way that gives it a key. */
-  claim: { ended: Promise<void> } | undefined = undefined;
-  /** The executor of its last write. */
-  writer: object | undefined = undefined;
-  /** The answers to come to the latest updates of its fields. */
-  updates: Map<Field, Promise<unknown>> | undefined = undefined;
+  /** The last write that gave it a key, or is about to. */
+  claim: Claim | undefined = undefined;
+  /** The last call that wrote it, or is about to. */
+  call: Call | undefined = undefined;
+  /** The latest update of each field: its executor, and its answer while that is to come. */
+  updates: Map<Field, { executor: object; answer?: Promise<unknown> }> | undefined = undefined;
   deleted = false;
 
   constructor(definition: Definition, values: unknown[], stored?: Row, context?: object) {

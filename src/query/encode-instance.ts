@@ -37,8 +37,6 @@ export function markStored(
   }
   state.stored = row;
   state.context = executor;
-  // A write from before a transaction may be answered after one in it.
-  if (executor.depth > 0) state.writer = executor;
   state.deleted = false;
   return (): void => {
     given.forEach(({ index }, at) => {

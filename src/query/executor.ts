@@ -27,7 +27,7 @@ export interface WriteResult {
 /** A transaction, or a call that has claimed an instance. */
 export interface Pending {
   readonly isOpen?: boolean;
-  readonly ended: Promise<void>;
+  readonly ended: Promise<unknown>;
 }
 
 /** How queries and instances reach a database or a transaction. */
@@ -43,6 +43,8 @@ export interface Executor {
   read(statement: Fragment, onRows: RowListener, cache?: CacheOptions): Promise<void>;
   /** All or nothing. */
   write(statements: readonly Fragment[]): Promise<WriteResult[]>;
+  /** Runs `start` once `waitsFor` gives nothing new, which is mostly at once. Later writes keep their places behind it. */
+  inOrder(waitsFor: () => Pending[], start: () => Promise<void>): Promise<void>;
   /** All or nothing, for work that takes several round trips. */
   atomically<T>(work: (executor: Executor) => Promise<T>): Promise<T>;
   /** Calls `undo` if what was just written is rolled back. */

@@ -1,32 +1,38 @@
-// A statement holds the keys and values that its instances had when it was made, however long it then waits.
-// So a call on an instance that an earlier call or transaction may yet change is made only once it has its turn.
-import { type Instance, STATE } from "../model/state.js";
+// A statement holds the keys that its instances had when it was made, however long it then waits in the worker.
+// So it is made only once no earlier call, and no other open transaction, can still change those keys.
+import { type Claim, type Instance, STATE } from "../model/state.js";
 import type { Executor, Pending } from "./executor.js";
 
-/** Runs `work` once the instances that `find` gives are settled: at once, or else in a transaction of its own. */
-export function whenSettled(
-  executor: Executor,
-  find: () => readonly Instance[],
-  work: (executor: Executor, found: readonly Instance[]) => Promise<unknown>,
-): Promise<unknown> {
-  const found = find();
-  const earlier = new Set<Pending>();
-  for (const { [STATE]: state } of found) {
-    const transaction = (state.writer as Executor | undefined)?.undecided(executor.depth);
-    if (transaction) earlier.add(transaction);
-    if (state.claim) earlier.add(state.claim);
+/** What has yet to decide the keys of these instances, for a write through `executor`. */
+export function undecidedKeys(executor: Executor, instances: readonly Instance[]): Pending[] {
+  const pending: Pending[] = [];
+  for (const { [STATE]: state } of instances) {
+    const { claim } = state;
+    const decider = claim?.isOver ? (claim.executor as Executor).undecided(executor.depth) : claim;
+    if (decider && decider !== pending.at(-1)) pending.push(decider);
   }
-  if (earlier.size === 0) return work(executor, found);
-  // The transaction keeps the call's place in the queue, and gives up after `busyTimeoutMs` as any write does.
-  return executor
-    .atomically(async (inner) => {
-      // One that is still open here has been rolled back by the worker, and may be waiting for this call.
-      for (const pending of earlier) if (!pending.isOpen) await pending.ended;
-      const settled = find();
-      // A later call has claimed one of them, and is queued behind this transaction.
-      if (settled.some((instance) => instance[STATE].claim)) return true;
-      await work(inner, settled);
-      return false;
-    })
-    .then((again) => again && whenSettled(executor, find, work));
+  return pending;
+}
+
+/** Runs a write that gives the instances their keys. Another call that needs one waits, so each is stored once. */
+export async function claiming(
+  executor: Executor,
+  instances: readonly Instance[],
+  write: () => Promise<unknown>,
+): Promise<void> {
+  let release = (): void => {};
+  const ended = new Promise<void>((resolve) => {
+    release = resolve;
+  });
+  const claim: Claim = { executor, ended };
+  try {
+    for (const { [STATE]: state } of instances) {
+      if (state.claim === claim) throw new TypeError("bulkInsert was given one instance twice.");
+      state.claim = claim;
+    }
+    await write();
+  } finally {
+    claim.isOver = true;
+    release();
+  }
 }

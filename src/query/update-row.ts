@@ -48,9 +48,16 @@ function hasChanged(table: Table, state: State, field: Field, stored: SqlValue |
   return stored === null || !sameValue(value, table.codec(field).encode(table.decode(field, stored)));
 }
 
+/** `validate` needs the fields that a partial instance lacks. */
+function needsWholeRow({ definition }: Table, state: State): unknown {
+  return definition.validate && !definition.fields.every((field) => state.has(field));
+}
+
 /** Whether the next write gives the instance a key, or may give it another. */
 export function changesKey(table: Table, state: State): boolean {
   const { stored } = state;
+  // This write reads first, and by then a call that waits for its claim would be ahead of it in the line.
+  if (needsWholeRow(table, state)) return false;
   return table.definition.key.some(
     (field) =>
       !stored ||
@@ -61,20 +68,27 @@ export function changesKey(table: Table, state: State): boolean {
   );
 }
 
-/** Until the answer comes, comparing `fields` with the stored row tells nothing. */
+/** Whether an earlier update may still change the column, or be rolled back, so that comparing tells nothing. */
+function isInDoubt(executor: Executor, state: State, field: Field): boolean {
+  const earlier = state.updates?.get(field);
+  if (!earlier || earlier.answer) return Boolean(earlier);
+  return Boolean((earlier.executor as Executor).undecided(executor.depth));
+}
+
 export async function sendUpdate(
   executor: Executor,
   state: State,
   fields: readonly Field[],
   statement: Fragment,
 ): Promise<WriteResult[]> {
-  const answer = executor.write([statement]);
+  const update: { executor: Executor; answer?: Promise<WriteResult[]> } = { executor };
+  update.answer = executor.write([statement]);
   state.updates ??= new Map();
-  for (const field of fields) state.updates.set(field, answer);
+  for (const field of fields) state.updates.set(field, update);
   try {
-    return await answer;
+    return await update.answer;
   } finally {
-    for (const field of fields) if (state.updates.get(field) === answer) state.updates.delete(field);
+    update.answer = undefined;
   }
 }
 
@@ -89,7 +103,7 @@ export async function updateRow(
   const { fields, updatedAt, createdAt } = definition;
   const state = instance[STATE];
   let whole: object = instance;
-  if (definition.validate && !fields.every((field) => state.has(field))) {
+  if (needsWholeRow(table, state)) {
     const { values } = await fetchRow(executor, table, state);
     const merged = fields.map((field) => (state.has(field) ? state.read(field) : values[field.index]));
     whole = instantiate(table.model, new State(definition, merged));
@@ -104,7 +118,10 @@ export async function updateRow(
     const unset =
       !known &&
       (field.primary || field === createdAt || (field.filled && state.values[field.index] === undefined));
-    if (!unset && (state.updates?.has(field) || hasChanged(table, state, field, known?.[field.index])))
+    if (
+      !unset &&
+      (isInDoubt(executor, state, field) || hasChanged(table, state, field, known?.[field.index]))
+    )
       changes.set(field, encodeChecked(table, state, field));
   }
   if (updatedAt) changes.set(updatedAt, now);
@@ -134,8 +151,6 @@ export async function updateRow(
 /** Reads the whole row again, and forgets edits and loaded relations. */
 export async function refreshRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
   const state = instance[STATE];
-  // A read does not wait for writes, and the older row would undo them at the next save.
-  await Promise.allSettled([state.claim?.ended, ...(state.updates?.values() ?? [])]);
   const { values, stored } = await fetchRow(executor, table, state);
   const before = { values: [...state.values], stored: state.stored, links: state.links && [...state.links] };
   for (const field of table.definition.fields) assign(instance, field, values[field.index], undefined);

@@ -101,15 +101,12 @@ export function reach(executor: Executor, roots: readonly Instance[]): readonly 
   return roots.concat([...others.values()]);
 }
 
-/** The unsaved ones among those reached, apart from the roots; `undefined` if the roots are no graph at all. */
-export function findUnsaved(
-  roots: readonly Instance[],
-  reached: readonly Instance[],
-): Instance[] | undefined {
+/** The other unsaved instances that the roots reach; `undefined` if the roots are no graph at all. */
+export function findUnsaved(executor: Executor, roots: readonly Instance[]): Instance[] | undefined {
   if (!roots.some((root) => root[STATE].unsaved || (root[STATE].links && waitingKeys(root).length > 0)))
     return undefined;
   const rootIds = new Set(roots.map(idOf));
-  return reached.filter((other) => other[STATE].isNew && !rootIds.has(idOf(other)));
+  return reach(executor, roots).filter((other) => other[STATE].isNew && !rootIds.has(idOf(other)));
 }
 
 /** Points the members of reverse lists at their owners. Returns the stored ones among them, and the links to add. */

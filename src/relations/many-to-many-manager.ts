@@ -1,7 +1,7 @@
 import { type Instance, isInstance } from "../model/state.js";
 import type { Executor } from "../query/executor.js";
 import { findExecutor } from "../query/instance-context.js";
-import { whenSettled } from "../query/instance-order.js";
+import { undecidedKeys } from "../query/instance-order.js";
 import { changeLinks, type LinkChange, type ManyToMany } from "./links.js";
 import { AsyncReverseQuery, forgetList, refreshList } from "./reverse-query.js";
 
@@ -74,10 +74,9 @@ export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
     const executor = this.#chosen ?? findExecutor(owner);
     // Without a database, this throws the error that fits the owner.
     if (!executor) return changeLinks(this.#relation, owner, change);
-    await whenSettled(
-      executor,
-      () => [owner, ...others.filter(isInstance)],
-      (inner) => changeLinks(this.#relation, owner, change, inner),
+    await executor.inOrder(
+      () => undecidedKeys(executor, [owner, ...others.filter(isInstance)]),
+      () => changeLinks(this.#relation, owner, change, executor),
     );
     for (const other of others) if (other !== owner) forgetList(executor, other, this.#relation.inverse);
     await refreshList(executor, owner, this.#relation);

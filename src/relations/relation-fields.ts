@@ -11,13 +11,18 @@ import { enableRelations, type RelationSupport } from "../relation-support.js";
 import { installAccessors, installOwnAccessors } from "./accessors.js";
 import { findUnsaved, reach, storeGraph } from "./graph-insert.js";
 import { junctionSpecs } from "./junction-specs.js";
+import { foreignKeyField } from "./key-field.js";
 import { blameKeys, suspectKeys } from "./missing-parents.js";
 import { prefetch } from "./prefetch.js";
 import { checkJunctionNames, findRelations } from "./relation-graph.js";
 import { countRelated, hasRelated } from "./subqueries.js";
+import { referredClasses, targetOf } from "./targets.js";
 
 const SUPPORT: RelationSupport = {
   findRelations,
+  foreignKeyField,
+  targetOf,
+  referredClasses,
   prefetch,
   junctionSpecs,
   hasRelated,

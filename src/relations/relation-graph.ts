@@ -1,9 +1,11 @@
 // Works out both sides of each relation from what the models declare.
+
 import { InvalidForeignKeyError, InvalidRelationshipError } from "../errors.js";
 import { type Field, type Reference, targetName } from "../model/definition.js";
 import type { ManyToManyOptions } from "../model/field-specs.js";
 import { defaultRelatedName, isReservedName } from "../model/naming.js";
 import type { Junction, Relation, Table } from "../model/table.js";
+import { findThrough } from "./targets.js";
 
 function throughJunction(
   owner: Table,
@@ -42,7 +44,7 @@ function junctionOf(owner: Table, target: Table, { name, options }: Reference<Ma
   if (symmetrical && ours !== theirs) {
     throw new InvalidRelationshipError(`${label}: only a relation of a model to itself can be symmetrical.`);
   }
-  const through = options.through && owner.catalog.findThrough(options.through);
+  const through = options.through && findThrough(owner.catalog, options.through);
   if (through) return { ...throughJunction(owner, target, through, label), symmetrical };
   return {
     name: (options.through as string | undefined) ?? [ours, theirs].sort().join("_"),

@@ -68,14 +68,40 @@ describe("gathered writes", () => {
       "ForeignKeyConstraintError",
       "ForeignKeyConstraintError",
     ]);
-    await db.commit();
+    await Promise.all([db.execute("SELECT 1"), db.commit()]);
     expect(await tagNames(db)).toEqual(["kept"]);
+  });
+
+  test("a commit takes in the inserts that wait for each other's keys", async () => {
+    const db = await open({ models, autoCommit: false });
+    const [author, shared] = [new Author({ name: "a" }), tag("shared")];
+    const book = new Book({ title: "b", author, tags: [shared] });
+    await Promise.all([db.insert(author), db.insert(book), db.insert(shared), db.commit()]);
+    await db.rollback();
+    expect(await db.select(Book).filter({ tags__name: "shared" }).count()).toBe(1);
+  });
+
+  test("a commit waits for an open transaction without holding up its reads, and drops nothing if it gives up", async () => {
+    const db = await open({ models, autoCommit: false, busyTimeoutMs: 200 });
+    await db.insert(tag("earlier"));
+    await db.transaction(async () => {
+      const commit = failure(() => db.commit());
+      expect(await tagNames(db)).toEqual(["earlier"]);
+      expect((await commit).name).toBe("DatabaseBusyError");
+    });
+    await db.commit();
+    expect(await tagNames(db)).toEqual(["earlier"]);
   });
 
   test("a read during their commit sees them", async () => {
     const db = await open({ models, autoCommit: false });
     await db.insert(tag("seen"));
-    expect((await Promise.all([db.commit(), tagNames(db)]))[1]).toEqual(["seen"]);
+    let committed = false;
+    const commit = db.commit().then(() => {
+      committed = true;
+    });
+    while (!committed) expect(await tagNames(db)).toEqual(["seen"]);
+    await commit;
   });
 
   test.runIf(inBrowser)("close lets a commit finish", async () => {
@@ -110,13 +136,13 @@ describe("an outside write that uses an instance of an open transaction", () => 
   const rename = ({ db }, mine) => db.update(Object.assign(mine, { name: "edited" }));
 
   test.each([
-    ["update", rename, ["edited", "stranger"]],
-    ["delete", ({ db }, mine) => mine.using(db).delete(), ["stranger"]],
-  ])("%s changes its own row or none", async (_, outside, committed) => {
+    ["update", rename, ["edited", "stranger"], "RecordNotFoundError"],
+    ["delete", ({ db }, mine) => mine.using(db).delete(), ["stranger"], "DatabaseConnectionError"],
+  ])("%s changes its own row or none", async (_, outside, committed, refusal) => {
     const kept = await race("commit", Tag, outside);
     expect([kept.error, (await tagNames(kept.db)).slice(2)]).toEqual([undefined, committed]);
     const { db, error } = await race("rollback", Tag, outside);
-    expect([error, (await tagNames(db)).slice(2)]).toEqual(["RecordNotFoundError", ["stranger"]]);
+    expect([error, (await tagNames(db)).slice(2)]).toEqual([refusal, ["stranger"]]);
   });
 
   test.each(["commit", "rollback"])("a child points at it after a %s", async (how) => {
@@ -200,6 +226,47 @@ describe("calls on one instance", () => {
       { code: "taken", count: 0 },
     ]);
   });
+
+  test("a save of a parent that a graph insert has just written waits for that insert", async () => {
+    const db = await openItems();
+    const item = new Item({ count: 1 });
+    let saved: Promise<unknown>;
+    const onProgress = () => {
+      saved = Object.assign(item, { count: 2 }).save();
+    };
+    await db.bulkInsert([new Part({ item })], { onProgress });
+    await saved;
+    expect([await db.select(Item), await db.select(Part).count()]).toMatchObject([[{ count: 2 }], 1]);
+  });
+
+  test("a delete behind a refused insert leaves the row that refused it", async () => {
+    const db = await openItems();
+    await db.insert(new Coded({ code: "a", count: 1 }));
+    const twin = new Coded({ code: "a", count: 2 });
+    const outcomes = await Promise.allSettled([db.insert(twin), twin.delete(), twin.save()]);
+    expect(outcomes.map(({ status }) => status)).toEqual(["rejected", "rejected", "rejected"]);
+    expect(await db.select(Coded)).toMatchObject([{ count: 1 }]);
+  });
+
+  test.each(["database", "transaction"])(
+    "a %s keeps later writes behind one that waits for a key",
+    async (on) => {
+      const db = await openItems();
+      const writer = on === "database" ? db : await db.begin();
+      const item = new Item({ count: 1 });
+      const part = new Part({ item });
+      await Promise.all([
+        writer.insert(item),
+        writer.insert(part),
+        part.delete(),
+        writer.insert(part),
+        Object.assign(item, { count: 2 }).save(),
+        writer.execute("UPDATE items SET count = count * 10"),
+        writer.commit(),
+      ]);
+      expect([await db.select(Item), await db.select(Part).count()]).toMatchObject([[{ count: 20 }], 1]);
+    },
+  );
 
   test("save, refresh and delete wait for its insert, and keep their place before close", async () => {
     const db = await openItems();
