@@ -15,8 +15,7 @@ import type {
   TargetOf,
   Values,
 } from "../model/types.js";
-import type { Executor } from "../query/executor.js";
-import { executorOf, type Handle } from "../query/executor.js";
+import { type Executor, executorOf, type Handle } from "../query/executor.js";
 import { insertRows } from "../query/insert-rows.js";
 import { findExecutor, requireExecutor, tableOf } from "../query/instance-context.js";
 import { undecidedKeys } from "../query/instance-order.js";

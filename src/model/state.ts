@@ -14,6 +14,7 @@ export interface Instance {
 /** An encoded row by field index. A field that was not loaded is `undefined`. */
 export type Row = (SqlValue | undefined)[];
 
+/** A write of an instance, which later calls on it may have to wait for. */
 export interface Call {
   executor: object;
   ended: Promise<unknown>;

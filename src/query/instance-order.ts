@@ -27,7 +27,8 @@ export async function claiming(
   const claim: Claim = { executor, ended };
   try {
     for (const { [STATE]: state } of instances) {
-      if (state.claim === claim) throw new TypeError("bulkInsert was given one instance twice.");
+      // Vue would wrap the claim, but not its promise.
+      if (state.claim?.ended === ended) throw new TypeError("bulkInsert was given one instance twice.");
       state.claim = claim;
     }
     await write();

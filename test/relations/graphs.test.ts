@@ -148,4 +148,6 @@ test("instances mix with Vue's proxies of them", async () => {
   ]);
   expect(await db.select(Author).filter({ name: "Once" }).count()).toBe(1);
   expect(await titles(author.books)).toEqual(["a", "b"]);
+  const twice = new Tag({ name: "twice" });
+  await expect(db.bulkInsert([twice, reactive(twice)])).rejects.toThrow(/one instance twice/);
 });
