@@ -84,11 +84,12 @@ function parseInput(definition: Definition, input: unknown): State {
 
   // Reverse relations are known per database, so any list of instances is kept until `insert` can tell.
   for (const name in given) {
+    if (definition.byName.has(name)) continue;
     const value = given[name];
     const isDeclared = definition.manyToMany.some((relation) => relation.name === name);
     // Anything but an array is kept too, so that `insert` refuses it instead of dropping it.
     const list = Array.isArray(value) ? value : isDeclared && value ? [[value]] : [];
-    if (list.length > 0 && !definition.byName.has(name) && (isDeclared || list.some(isInstance))) {
+    if (list.length > 0 && (isDeclared || list.some(isInstance))) {
       state.unsaved ??= new Map();
       state.unsaved.set(name, [...list]);
     }

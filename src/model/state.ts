@@ -78,6 +78,10 @@ export class State {
     return !this.stored && !this.deleted;
   }
 
+  get isPartial(): boolean {
+    return !this.definition.fields.every((field) => this.has(field));
+  }
+
   /** False for a field that a partial query left out and that nothing has assigned. */
   has({ index }: Field): boolean {
     return !this.stored || this.stored[index] !== undefined || index in this.values;

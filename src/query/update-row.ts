@@ -50,7 +50,7 @@ function hasChanged(table: Table, state: State, field: Field, stored: SqlValue |
 
 /** `validate` needs the fields that a partial instance lacks. */
 function needsWholeRow({ definition }: Table, state: State): unknown {
-  return definition.validate && !definition.fields.every((field) => state.has(field));
+  return definition.validate && state.isPartial;
 }
 
 /** Whether the next write gives the instance a key, or may give it another. */

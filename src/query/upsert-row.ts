@@ -26,7 +26,7 @@ export async function upsertRow(
     throw new InvalidUpdateError("The on option of upsert needs a field.", { model });
   const state = instance[STATE];
   // A partial instance came from a row, and has no values for the columns that an insert would need.
-  if (!fields.every((field) => state.has(field))) return updateRow(executor, table, instance);
+  if (state.isPartial) return updateRow(executor, table, instance);
   const row = encodeNewRow(table, instance, {}, nowInSeconds());
   const written = fields.filter(
     (field) => row[field.index] !== undefined && !field.primary && field !== createdAt,

@@ -63,7 +63,7 @@ export class Image extends Pages {
     return index;
   }
 
-  /** Copies in the blocks and the size of a layer that cuts nothing off, and returns the segments written to. */
+  /** Copies in a layer's blocks and size, and returns the segments written to. It does not clear what the layer cuts off. */
   patchFrom(layer: Layer): number[] {
     const segments: number[] = [];
     this.size = layer.size;
