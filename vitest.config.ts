@@ -10,7 +10,7 @@ const alias = ["react", "vue", ""].map((entry) => ({
 }));
 
 /** The behaviour suite runs on memory databases in Node. */
-const BEHAVIOUR = "test/{model,sql,query,relations,schema,database}/**/*.test.ts";
+const BEHAVIOUR = "test/{api,live,model,query,read,schema,session,sql,write}/**/*.test.ts";
 /** What the worker boundary or storage could change runs again on stored databases in Chromium. */
 const STORED =
   "test/**/{example,field-types,define,selecting,graphs,migrations,crud,call-order,transactions,cache,live}.test.ts";

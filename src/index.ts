@@ -6,13 +6,17 @@ export {
   type ModelClass,
   type ModelInstance,
   type ModelOptions,
-} from "./database/base-model.js";
-export type { CacheStats } from "./database/cache.js";
-export type { DataAccess, ExecuteResult } from "./database/data-access.js";
-export { AsyncSqliterDB, type ReflectedModel, type StorageInfo } from "./database/database.js";
-export type { DatabaseOptions, Logger, Migration } from "./database/options.js";
-export type { Reader } from "./database/reader.js";
-export type { Transaction } from "./database/transaction.js";
+} from "./api/base-model.js";
+export type { AsyncQueryBuilder } from "./api/builder.js";
+export type { DataAccess, ExecuteResult } from "./api/data-access.js";
+export { AsyncSqliterDB, type ReflectedModel, type StorageInfo } from "./api/database.js";
+export type { AsyncLazyLoader } from "./api/lazy-loader.js";
+export type { AsyncManyToManyManager } from "./api/many-to-many-manager.js";
+export type { DatabaseOptions, Logger, Migration } from "./api/options.js";
+export type { Reader } from "./api/reader.js";
+export { AsyncForeignKey, AsyncManyToMany } from "./api/relation-fields.js";
+export type { AsyncReverseQuery } from "./api/reverse-query.js";
+export type { Transaction } from "./api/transaction.js";
 export {
   DatabaseBusyError,
   DatabaseConnectionError,
@@ -54,14 +58,10 @@ export {
   primary,
   unique,
 } from "./model/field-specs.js";
-export type { AsyncQueryBuilder } from "./query/builder.js";
 export { and, type Condition, not, or } from "./query/conditions.js";
-export type { LiveQuery } from "./query/executor.js";
 export type { Filter } from "./query/filter-types.js";
-export type { AsyncLazyLoader } from "./relations/lazy-loader.js";
-export type { AsyncManyToManyManager } from "./relations/many-to-many-manager.js";
-export { AsyncForeignKey, AsyncManyToMany } from "./relations/relation-fields.js";
-export type { AsyncReverseQuery } from "./relations/reverse-query.js";
+export type { CacheStats } from "./session/cache.js";
+export type { LiveQuery } from "./session/executor.js";
 export type { Expression } from "./sql/expression.js";
 export type { SqlValue } from "./sql/fragment.js";
 export { func } from "./sql/func.js";

@@ -1,8 +1,16 @@
 import { DatabaseConnectionError, messageOf, SqliterError } from "../errors.js";
-import { fromFailure } from "./failure.js";
-import type { Change, OpenOptions, Operation, Operations, Reply, Request, SqlValue } from "./messages.js";
-import { Outbox } from "./outbox.js";
-import { unpackRows } from "./packed-rows.js";
+import { fromFailure } from "../protocol/failure.js";
+import type {
+  Change,
+  OpenOptions,
+  Operation,
+  Operations,
+  Reply,
+  Request,
+  SqlValue,
+} from "../protocol/messages.js";
+import { Outbox } from "../protocol/outbox.js";
+import { unpackRows } from "../protocol/packed-rows.js";
 import { PagePresence } from "./page-presence.js";
 import { startTransport, type Transport } from "./transport.js";
 import { Watchdog } from "./watchdog.js";

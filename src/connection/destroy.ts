@@ -1,5 +1,5 @@
 import { DatabaseBusyError, DatabaseConnectionError, messageOf } from "../errors.js";
-import { storageName } from "./messages.js";
+import { storageName } from "../protocol/messages.js";
 
 const TIMEOUT_MS = 10_000;
 

@@ -1,4 +1,4 @@
-import { type LockMessage, lockChannelName } from "./messages.js";
+import { type LockMessage, lockChannelName } from "../protocol/messages.js";
 
 /** The page's part in getting along with other tabs. */
 export class PagePresence {

@@ -1,5 +1,5 @@
 import { DatabaseConnectionError } from "../errors.js";
-import type { Reply, Request } from "./messages.js";
+import type { Reply, Request } from "../protocol/messages.js";
 
 /** A way to reach the processor. */
 export interface Transport {

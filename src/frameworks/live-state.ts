@@ -1,6 +1,6 @@
 // What the React and Vue bindings share.
-import { type Fingerprint, fingerprint, sameFingerprint } from "../database/fingerprint.js";
-import type { LiveQuery } from "../query/executor.js";
+import { type Fingerprint, fingerprint, sameFingerprint } from "../live/fingerprint.js";
+import type { LiveQuery } from "../session/executor.js";
 
 /** A query builder, or a live query. `null` and `undefined` mean that there is nothing to ask yet. */
 export type LiveInput<T> = LiveQuery<T> | { live(): LiveQuery<T> } | null | undefined;

@@ -9,7 +9,7 @@ import {
   toValue,
   watchEffect,
 } from "vue";
-import type { LiveQuery } from "../query/executor.js";
+import type { LiveQuery } from "../session/executor.js";
 import { keyOf, type LiveInput, type LiveState, LiveStore, toLive } from "./live-state.js";
 
 export type { LiveInput, LiveState };

@@ -1,5 +1,4 @@
 import { InvalidIndexError } from "../errors.js";
-import { relationSupport } from "../relation-support.js";
 import { CODECS, codecFor } from "./codecs.js";
 import type { AnyModel, Definition, Field, Reference } from "./definition.js";
 import type {
@@ -9,6 +8,7 @@ import type {
   ManyToManyField,
   ManyToManyOptions,
 } from "./field-specs.js";
+import { foreignKeyField } from "./key-field.js";
 import { defaultTableName, isInternalName, isReservedName, snakeCase } from "./naming.js";
 import { suggestion } from "./nearest-name.js";
 import { describe, isSchema } from "./zod-schema.js";
@@ -73,8 +73,7 @@ export function buildDefinition(
     const details = wrapped?.options ?? {};
     if (spec?.["~field"] === "manyToMany") {
       manyToMany.push({ name: field, target: spec.target as string | AnyModel, options: spec.options });
-    } else if (spec?.["~field"] === "foreignKey")
-      drafts.push(relationSupport?.foreignKeyField(label, field, spec, details) as DraftField);
+    } else if (spec?.["~field"] === "foreignKey") drafts.push(foreignKeyField(label, field, spec, details));
     else drafts.push(scalarField(label, field, spec, details));
   }
 
@@ -136,7 +135,7 @@ export function assembleDefinition(
       model: name,
     });
   }
-  const stamp = (field: string): Field | undefined =>
+  const timestamp = (field: string): Field | undefined =>
     byName.get(field)?.builtIn ? byName.get(field) : undefined;
   // Vue wraps no frozen object, so instances have the same definition behind its proxies.
   return Object.freeze({
@@ -145,8 +144,8 @@ export function assembleDefinition(
     fields,
     byName,
     key: fields.filter((field) => field.primary),
-    createdAt: stamp("createdAt"),
-    updatedAt: stamp("updatedAt"),
+    createdAt: timestamp("createdAt"),
+    updatedAt: timestamp("updatedAt"),
     foreignKeys,
     manyToMany,
     indexes,

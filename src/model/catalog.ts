@@ -1,7 +1,8 @@
-import { relationSupport } from "../relation-support.js";
 import { type AnyModel, definitionOf, type Field, type Reference } from "./definition.js";
 import type { Model } from "./field-specs.js";
+import { checkJunctionNames, findRelations } from "./relation-graph.js";
 import { type Relation, Table } from "./table.js";
+import { referredClasses, targetOf } from "./targets.js";
 
 /** The models that one database knows. */
 export class Catalog {
@@ -10,6 +11,13 @@ export class Catalog {
   #relations: WeakMap<Table, ReadonlyMap<string, Relation>> = new WeakMap();
   /** Lower-case `table.column` of date columns whose declared type is not the library's. */
   readonly #foreignColumns: Set<string> = new Set();
+
+  readonly #prepareClass: ((table: Table) => void) | undefined;
+
+  /** `prepareClass` gives each known model's class its relations. It throws if it cannot. */
+  constructor(prepareClass?: (table: Table) => void) {
+    this.#prepareClass = prepareClass;
+  }
 
   get byName(): ReadonlyMap<string, Table> {
     return this.#byName;
@@ -43,7 +51,7 @@ export class Catalog {
       added.set(name, table);
     }
     for (const { definition } of added.values()) {
-      for (const model of relationSupport?.referredClasses(definition) ?? []) {
+      for (const model of referredClasses(definition)) {
         const { name } = definitionOf(model);
         if (!added.has(name)) added.set(name, before.get(name) ?? this.tableOf(model));
       }
@@ -51,7 +59,8 @@ export class Catalog {
     this.#byName = new Map([...before, ...added]);
     this.#relations = new WeakMap();
     try {
-      relationSupport?.onRegistered(this.tables);
+      checkJunctionNames(this.tables);
+      for (const table of this.tables) this.#prepareClass?.(table);
     } catch (error) {
       this.#byName = before;
       this.#relations = new WeakMap();
@@ -64,14 +73,14 @@ export class Catalog {
     let relations = this.#relations.get(table);
     if (!relations) {
       const others = new Map(this.#byName).set(table.definition.name, table).values();
-      relations = relationSupport?.findRelations(table, others) ?? new Map<string, Relation>();
+      relations = findRelations(table, others);
       this.#relations.set(table, relations);
     }
     return relations;
   }
 
   targetOf(owner: Table, reference: Reference<unknown>): Table {
-    return relationSupport?.targetOf(owner, reference) as Table;
+    return targetOf(owner, reference);
   }
 
   isForeignColumn({ definition }: Table, field: Field): boolean {

@@ -41,13 +41,17 @@ function accessorOf(definition: Definition, field: Field): PropertyDescriptor {
 /** Sets a field to a value that is already validated. */
 export function assign(instance: Instance, field: Field, value: unknown, link: Instance | undefined): void {
   const state = instance[STATE];
-  state.values[field.index] = value;
-  state.link(field, link);
+  state.edit(field, value, link);
+  showField(instance, field);
+}
+
+/** Gives a partial instance the property of a field that it now has. */
+export function showField(instance: Instance, field: Field): void {
   if (!Object.hasOwn(instance, field.name)) {
     Object.defineProperty(
       instance,
       field.name,
-      fieldAccessors(state.definition)[field.index] as PropertyDescriptor,
+      fieldAccessors(instance[STATE].definition)[field.index] as PropertyDescriptor,
     );
   }
 }

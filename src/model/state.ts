@@ -50,6 +50,8 @@ export class State {
   /** The latest update of each field: its executor, and its answer while that is to come. */
   updates: Map<Field, { executor: object; answer?: Promise<unknown> }> | undefined = undefined;
   deleted = false;
+  /** Present while the outcome of one of its writes is not final. */
+  pending: object | undefined = undefined;
 
   constructor(definition: Definition, values: unknown[], stored?: Row, context?: object) {
     this.definition = definition;
@@ -85,6 +87,11 @@ export class State {
   /** False for a field that a partial query left out and that nothing has assigned. */
   has({ index }: Field): boolean {
     return !this.stored || this.stored[index] !== undefined || index in this.values;
+  }
+
+  edit(field: Field, value: unknown, link: Instance | undefined): void {
+    this.values[field.index] = value;
+    this.link(field, link);
   }
 
   link(field: Field, target: Instance | undefined): void {

@@ -1,7 +1,7 @@
 import { RecordFetchError } from "../errors.js";
-import { type Fragment, quote, type SqlValue } from "../sql/fragment.js";
+import { type Fragment, type PendingKey, quote, type SqlValue } from "../sql/fragment.js";
 import { Operand } from "../sql/operators.js";
-import { type Converter, Misfit } from "../sql/values.js";
+import { type Converter, encodeArgument, Misfit } from "../sql/values.js";
 import type { Catalog } from "./catalog.js";
 import type { Codec } from "./codecs.js";
 import { type AnyModel, type Definition, definitionOf, type Field } from "./definition.js";
@@ -26,6 +26,7 @@ export type Relation = { name: string; owner: Table; target: Table } & (
   | { kind: "many"; junction: Junction; inverse: string; declared: boolean }
 );
 
+export type ManyToMany = Relation & { kind: "many" };
 export type ToMany = Exclude<Relation, { kind: "forward" }>;
 
 /** A model class as one database sees it: with its relations resolved. */
@@ -89,14 +90,21 @@ export class Table {
     const codec = this.codec(this.keyField);
     const { encode, decode } = codec.compareAs ?? codec;
     const { name } = this.definition;
-    return {
+    const converter: Converter = {
       decode,
+      pendingKey(value: unknown): PendingKey | undefined {
+        // The worker knows keys as they are stored, which is not how another storage compares them.
+        if (codec.compareAs || !isInstance(value)) return undefined;
+        if (!value[STATE].pending || value[STATE].definition.name !== name) return undefined;
+        return { instance: value, now: () => encodeArgument(converter, value, `the key of ${name}`) };
+      },
       encode(value: unknown): SqlValue {
         if (!isInstance(value)) return encode((value as { [TARGET_KEY]?: unknown })[TARGET_KEY] ?? value);
         if (value[STATE].definition.name !== name || value[STATE].isNew) throw new Misfit(`a stored ${name}`);
         return encode(value[STATE].referenceKey);
       },
     };
+    return converter;
   }
 
   decode(field: Field, stored: SqlValue): unknown {

@@ -47,17 +47,17 @@ interface Timestamps {
 }
 
 /** Every property that has a column. */
-export type Values<F, Stamped> = { -readonly [K in ScalarNames<F>]: ValueOf<F[K]> } & {
+export type Values<F, HasTimestamps> = { -readonly [K in ScalarNames<F>]: ValueOf<F[K]> } & {
   -readonly [K in ForeignKeyNames<F> as `${K}Id`]: ValueOf<F[K]>;
 } & {
   /** The primary key. An automatic one is 0 until the instance is stored; a composite one is an array. */
   readonly pk: PrimaryKey<F>;
-} & (Stamped extends false ? unknown : Timestamps);
+} & (HasTimestamps extends false ? unknown : Timestamps);
 
 /** What the query types need to know about a model. */
-export interface Shape<F, Stamped> {
+export interface Shape<F, HasTimestamps> {
   /** What each column holds. */
-  values: Values<F, Stamped>;
+  values: Values<F, HasTimestamps>;
   /** What each schema takes. */
   inputs: { [K in ScalarNames<F>]: InputOf<F[K]> };
   /** Each foreign key's target. */
@@ -84,11 +84,11 @@ type ReferenceInputs<F> = { [K in ForeignKeyNames<F>]?: Fetchable<TargetOf<F[K]>
   [K in ForeignKeyNames<F> as `${K}Id`]?: ValueOf<F[K]>;
 };
 
-type KnownInput<F, Stamped> = { [K in Exclude<ScalarNames<F>, OptionalNames<F>>]: InputOf<F[K]> } & {
+type KnownInput<F, HasTimestamps> = { [K in Exclude<ScalarNames<F>, OptionalNames<F>>]: InputOf<F[K]> } & {
   [K in OptionalNames<F>]?: InputOf<F[K]>;
 } & { [K in ManyToManyNames<F>]?: readonly TargetOf<F[K]>[] } & ReferenceInputs<F> &
   ([PrimaryNames<F>] extends [never] ? { pk?: number } : unknown) &
-  (Stamped extends false ? unknown : Partial<Timestamps>);
+  (HasTimestamps extends false ? unknown : Partial<Timestamps>);
 
 /**
  * Reverse sides are declared on the subclass, which `define` cannot see. Nothing is of this type, but as a
@@ -97,13 +97,15 @@ type KnownInput<F, Stamped> = { [K in Exclude<ScalarNames<F>, OptionalNames<F>>]
 type ReverseInput = { readonly "~never": never } & Record<string, readonly { readonly "~shape": unknown }[]>;
 
 /** What a model's constructor takes. */
-export type Input<F, Stamped> = KnownInput<F, Stamped> | ReverseInput;
+export type Input<F, HasTimestamps> = KnownInput<F, HasTimestamps> | ReverseInput;
 
 /** A column of the model whose values are `Owner`. */
 export type Column<T, Owner> = Expression<T> & { readonly "~owner": Owner };
 
 /** `Model.c`. A foreign key is there under both of its names. */
-export type Columns<F, Stamped, V = Values<F, Stamped>> = { readonly [K in keyof V]: Column<V[K], V> } & {
+export type Columns<F, HasTimestamps, V = Values<F, HasTimestamps>> = {
+  readonly [K in keyof V]: Column<V[K], V>;
+} & {
   readonly [K in ForeignKeyNames<F>]: Column<ValueOf<F[K]> | TargetOf<F[K]>, V>;
 };
 

@@ -1,10 +1,9 @@
 import { InvalidFilterError, InvalidRelationshipError } from "../errors.js";
-import { relationSupport } from "../relation-support.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { allOf, anyOf, type Fragment, q } from "../sql/fragment.js";
-import { compare } from "../sql/operators.js";
-import { type Path, resolvePath } from "./path.js";
+import { resolvePath } from "./path.js";
 import type { Scope } from "./scope.js";
+import { pathCondition } from "./subqueries.js";
 
 /** What `or`, `and` and `not` return. `W` is the filter objects inside, which the query checks. */
 export class Condition<out W> {
@@ -84,10 +83,4 @@ export function compileCondition(scope: Scope, input: unknown, lookup?: Lookup):
       return pathCondition(scope, resolvePath(scope.table, key, rules), value);
     }),
   );
-}
-
-export function pathCondition(scope: Scope, path: Path, value: unknown): Fragment {
-  return relationSupport && path.hops.some(({ kind }) => kind !== "forward")
-    ? relationSupport.hasRelated(scope, path, value)
-    : compare(scope.operandAt(path), path.operator ?? "eq", value);
 }

@@ -1,7 +1,6 @@
 // The builder's steps that turn a query into one of plain rows.
 import { InvalidFilterError, InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
 import { suggestion } from "../model/nearest-name.js";
-import { relationSupport } from "../relation-support.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, q } from "../sql/fragment.js";
 import { compare, isOperator, Operand } from "../sql/operators.js";
@@ -9,6 +8,7 @@ import { compileCondition } from "./conditions.js";
 import { resolvePath } from "./path.js";
 import type { Projection, Query } from "./query.js";
 import type { Scope } from "./scope.js";
+import { countRelated } from "./subqueries.js";
 
 const EMPTY: Projection = { groups: [], outputs: new Map(), having: [], counted: false, picked: false };
 
@@ -81,7 +81,7 @@ export function addCount(query: Query, path: string, alias: string, distinct: bo
     const { hops, field } = resolvePath(scope.table, path, { unknownField: InvalidRelationshipError });
     if (field || hops.at(-1)?.kind === "forward")
       throw refuse(query, `withCount needs a path that ends in a to-many relation, unlike "${path}".`);
-    const count = relationSupport?.countRelated(scope, hops, distinct) as Fragment;
+    const count = countRelated(scope, hops, distinct);
     return {
       counted: true,
       outputs: withOutputs(query, [[alias, new Operand(q`coalesce(${count}, 0)`, undefined, alias)]], false),

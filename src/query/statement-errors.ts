@@ -7,8 +7,8 @@ import {
   SqlExecutionError,
   type SqliterError,
 } from "../errors.js";
+import type { Field } from "../model/definition.js";
 import type { Table } from "../model/table.js";
-import { relationSupport } from "../relation-support.js";
 import { brokenRule } from "../sql/broken-rule.js";
 
 export type Action = "fetch" | "insert" | "update" | "delete";
@@ -19,6 +19,26 @@ const ERRORS: Record<Action, typeof SqliterError> = {
   update: RecordUpdateError,
   delete: RecordDeletionError,
 };
+
+/** SQLite does not say which key failed, so this names those that can have, if the models know of any. */
+function suspectKeys(
+  table: Table,
+  written: readonly Field[],
+): { reason: string; fields: string[] } | undefined {
+  const fields = written.flatMap(({ foreignKey }) => foreignKey?.name ?? []);
+  if (fields.length > 0) {
+    const keys = fields.map((name) => `${table.definition.name}.${name}`);
+    return { reason: `${keys.join(" or ")} points at a row that does not exist`, fields };
+  }
+  const referrers = [...table.relations.values()].flatMap((relation) =>
+    relation.kind === "reverse" && !/CASCADE|SET NULL/.test(relation.field.foreignKey?.options.onDelete ?? "")
+      ? `${relation.target.definition.name}.${relation.field.foreignKey?.name}`
+      : [],
+  );
+  return referrers.length > 0
+    ? { reason: `other rows still point at it (see ${referrers.join(", ")})`, fields }
+    : undefined;
+}
 
 /** Turns SQLite's refusal of a model's statement into the error for that action. Other errors pass through. */
 export function statementError(
@@ -33,7 +53,7 @@ export function statementError(
   const model = table.definition.name;
   if (constraint === "foreignKey") {
     const { reason = "it would break a foreign key", fields } =
-      relationSupport?.suspectKeys(table, action === "delete" ? [] : written) ?? {};
+      suspectKeys(table, action === "delete" ? [] : written) ?? {};
     return new ForeignKeyConstraintError(`Cannot ${action} ${model}: ${reason}.`, {
       model,
       fields,

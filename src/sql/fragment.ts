@@ -6,7 +6,26 @@ export type SqlValue = null | number | bigint | string | Uint8Array;
  * through `bound`. A function is called when the statement is rendered.
  */
 export type Fragment =
-  string | { value: SqlValue } | Rendered | Marks | readonly Fragment[] | (() => Fragment);
+  string | { value: SqlValue } | KeyParameter | Rendered | Marks | readonly Fragment[] | (() => Fragment);
+
+/** The key of an instance, which a write that is under way may still give, change or take back. */
+export interface PendingKey {
+  instance: object;
+  /** The key as the page knows it now. */
+  now(): SqlValue;
+  /** Whether an instance that is not stored gives `NULL`. Otherwise it is an error. */
+  orNull?: boolean;
+}
+
+/** A parameter made of such keys. A read binds them as they are, and a write leaves them to the worker. */
+export interface KeyParameter {
+  keys: readonly PendingKey[];
+  /** Whether it is the JSON list of all the keys, and not the only key. */
+  isList: boolean;
+}
+
+/** Is given each `KeyParameter` with its place among the parameters, where `NULL` then stands in for it. */
+export type KeyListener = (parameter: KeyParameter, at: number) => void;
 
 /** What a fragment says about its whole statement. */
 interface Marks {
@@ -85,20 +104,48 @@ export function literal(value: SqlValue): string {
   return value instanceof Uint8Array ? `x'${hex(value)}'` : numberLiteral(value);
 }
 
-export function render(fragment: Fragment): Rendered {
+/** JSON has no bytes, so they go as hex inside an array. */
+function toJson(value: SqlValue): string {
+  if (value instanceof Uint8Array) return `["${hex(value)}"]`;
+  return typeof value === "string" || value === null ? JSON.stringify(value) : numberLiteral(value);
+}
+
+/** Values as one JSON array, for `json_each`. */
+export function jsonList(values: readonly SqlValue[]): string {
+  return `[${values.map(toJson).join(",")}]`;
+}
+
+/** The value of a `KeyParameter`, once its keys are known. */
+export function keyValue(keys: readonly SqlValue[], isList: boolean): SqlValue {
+  return isList ? jsonList(keys) : (keys[0] as SqlValue);
+}
+
+export function render(fragment: Fragment, onKeys?: KeyListener): Rendered {
   if ((fragment as Rendered).params) return fragment as Rendered;
   const rendered: Rendered = { sql: "", params: [] };
-  append(rendered, fragment);
+  append(rendered, fragment, onKeys);
   return rendered;
 }
 
-function append(rendered: Rendered, fragment: Fragment): void {
+function append(rendered: Rendered, fragment: Fragment, onKeys: KeyListener | undefined): void {
   if (typeof fragment === "string") rendered.sql += fragment;
-  else if (typeof fragment === "function") append(rendered, fragment());
-  else if (Array.isArray(fragment)) for (const piece of fragment) append(rendered, piece);
+  else if (typeof fragment === "function") append(rendered, fragment(), onKeys);
+  else if (Array.isArray(fragment)) for (const piece of fragment) append(rendered, piece, onKeys);
   else if ("value" in fragment) {
     rendered.sql += "?";
     rendered.params.push(fragment.value);
+  } else if ("isList" in fragment) {
+    const { keys, isList } = fragment;
+    onKeys?.(fragment, rendered.params.length);
+    rendered.sql += "?";
+    rendered.params.push(
+      onKeys
+        ? null
+        : keyValue(
+            keys.map((key) => key.now()),
+            isList,
+          ),
+    );
   } else if ("sql" in fragment) {
     rendered.sql += fragment.sql;
     rendered.params = rendered.params.concat(fragment.params);

@@ -1,6 +1,6 @@
 // The one place where an operator and a value become a condition.
-import { allOf, anyOf, bound, type Fragment, join, q, type SqlValue } from "./fragment.js";
-import { rowList, valueList } from "./value-list.js";
+import { allOf, anyOf, bound, type Fragment, join, type PendingKey, q, type SqlValue } from "./fragment.js";
+import { keyList, rowList, valueList } from "./value-list.js";
 import { anyValue, type Converter, encodeArgument, encodeText } from "./values.js";
 
 /** A compiled expression: its SQL, and how its values are encoded. */
@@ -34,6 +34,8 @@ export class Operand {
   /** `value` as SQL, encoded like this operand. */
   argument(value: unknown): Fragment {
     if (value instanceof Operand) return value.sql;
+    const pending = this.converter.pendingKey?.(value);
+    if (pending) return { keys: [pending], isList: false };
     const encoded = this.encode(value).map(bound);
     return this.parts ? q`(${join(encoded)})` : encoded;
   }
@@ -66,11 +68,17 @@ const atMost: Compile = comparison("<=");
 function isIn(left: Operand, value: unknown): Fragment {
   if (!Array.isArray(value) && !(value instanceof Set))
     throw new TypeError(`Expected an array for ${left.label}.`);
-  const items = [...value];
+  const pending: PendingKey[] = [];
+  const items = [...value].filter((item) => {
+    const key = left.converter.pendingKey?.(item);
+    if (key) pending.push(key);
+    return !key;
+  });
   const rows = items.filter((item) => item !== null).map((item) => left.encode(item));
   const listed = q`${left.sql} IN ${left.parts ? rowList(rows, left.parts.length) : valueList(rows.flat())}`;
+  const tests = pending.length > 0 ? [listed, q`${left.sql} IN ${keyList(pending)}`] : [listed];
   // In SQL a NULL in the list matches nothing, and makes NOT IN match nothing either.
-  return rows.length < items.length ? anyOf([listed, equals(left, null)]) : listed;
+  return anyOf(rows.length < items.length ? [...tests, equals(left, null)] : tests);
 }
 
 function nullTest(wanted: boolean): Compile {

@@ -1,20 +1,20 @@
-import { bound, type Fragment, hex, join, numberLiteral, q, type SqlValue } from "./fragment.js";
+import { bound, type Fragment, join, jsonList, type PendingKey, q, type SqlValue } from "./fragment.js";
 
 /** Longer lists travel as one JSON parameter, so no length meets SQLite's limit on variables. */
 const MAX_INLINE = 16;
 
-/** JSON has no bytes, so they go as hex inside an array. */
-function toJson(value: SqlValue): string {
-  if (value instanceof Uint8Array) return `["${hex(value)}"]`;
-  return typeof value === "string" || value === null ? JSON.stringify(value) : numberLiteral(value);
-}
+/** Reads an item of `jsonList`, of whatever type. */
+const ANY_ITEM = "iif(type = 'array', unhex(value ->> 0), value)";
 
 /** A `SELECT` of the values, in one column named `value`. */
 export function selectValues(values: readonly SqlValue[]): Fragment {
-  const column = values.some((value) => value instanceof Uint8Array)
-    ? "iif(type = 'array', unhex(value ->> 0), value)"
-    : "+value";
-  return q`SELECT ${column} AS value FROM json_each(${bound(`[${values.map(toJson).join(",")}]`)})`;
+  const column = values.some((value) => value instanceof Uint8Array) ? ANY_ITEM : "+value";
+  return q`SELECT ${column} AS value FROM json_each(${bound(jsonList(values))})`;
+}
+
+/** The right side of `IN`, for keys that are still pending. */
+export function keyList(keys: readonly PendingKey[]): Fragment {
+  return q`(SELECT ${ANY_ITEM} FROM json_each(${{ keys, isList: true }}))`;
 }
 
 /** The right side of `IN`, with its brackets. */
@@ -29,6 +29,6 @@ export function rowList(rows: readonly (readonly SqlValue[])[], width: number): 
     (_, index) =>
       `iif(json_type(value, '$[${index}]') = 'array', unhex(value -> ${index} ->> 0), value ->> ${index})`,
   );
-  const json = `[${rows.map((row) => `[${row.map(toJson).join(",")}]`).join(",")}]`;
+  const json = `[${rows.map(jsonList).join(",")}]`;
   return q`(SELECT ${join(columns)} FROM json_each(${bound(json)}))`;
 }

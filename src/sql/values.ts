@@ -1,5 +1,5 @@
 import { checkValueLength } from "../limits.js";
-import type { SqlValue } from "./fragment.js";
+import type { PendingKey, SqlValue } from "./fragment.js";
 
 /** Turns one kind of value into what SQLite holds, and back. Neither direction sees `null`. */
 export interface Converter {
@@ -8,6 +8,8 @@ export interface Converter {
   decode(stored: SqlValue): unknown;
   /** Present if a sum of such values is one too. */
   sums?: true;
+  /** For a key: present where it takes instances. It answers for one whose writes are still under way. */
+  pendingKey?(value: unknown): PendingKey | undefined;
 }
 
 /** A value is not of the kind asked for. Whoever catches it knows the field, and says so. */
@@ -79,4 +81,9 @@ export function encodeArgument(converter: Converter, value: unknown, subject: st
   } catch (error) {
     throw error instanceof Misfit ? new TypeError(`${error.message} for ${subject}.`) : error;
   }
+}
+
+/** The time as the built-in timestamps hold it. */
+export function nowInSeconds(): number {
+  return Math.floor(Date.now() / 1000);
 }

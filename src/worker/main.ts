@@ -1,5 +1,5 @@
 // The worker's entry point. Node imports it for `createProcessor` instead.
-import type { Reply, Request } from "../connection/messages.js";
+import type { Reply, Request } from "../protocol/messages.js";
 import { Lifeline } from "./lifeline.js";
 import { createProcessor } from "./processor.js";
 

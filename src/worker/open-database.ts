@@ -1,29 +1,29 @@
-import { toFailure } from "../connection/failure.js";
-import type { Notice, OpenOptions, Operations, Result } from "../connection/messages.js";
 import {
   DatabaseConnectionError,
   SchemaVersionError,
   SqlExecutionError,
   TransactionError,
 } from "../errors.js";
+import { toFailure } from "../protocol/failure.js";
+import type { Notice, OpenOptions, Operations, Result } from "../protocol/messages.js";
 import { Engine } from "./engine/engine.js";
 import type { RowSink } from "./engine/prepared.js";
 import { loadRuntime, type Runtime } from "./engine/runtime.js";
 import { firstWord, tunesWrites } from "./engine/sql-text.js";
-import type { Touched } from "./engine/touched.js";
-import { type Backing, type BackingOwner, memoryBacking } from "./storage/backing.js";
+import type { Touched } from "./pages/touched.js";
+import { type FileStore, type FileStoreOwner, memoryStore } from "./storage/file-store.js";
 import { Conflict } from "./storage/position.js";
 import { Replica } from "./storage/replica.js";
-import { type Caller, WriteQueue } from "./write-queue.js";
+import { type Caller, WriteQueue } from "./writes/write-queue.js";
 
 /** Ties the engine, the write queue and the storage of one database together. */
-export class OpenDatabase implements BackingOwner {
-  readonly backing: Backing;
+export class OpenDatabase implements FileStoreOwner {
+  readonly store: FileStore;
   readonly #options: OpenOptions;
   readonly #notify: (notice: Notice) => void;
   #engine: Engine | undefined;
   #queue: WriteQueue | undefined;
-  #holdsTurn = false;
+  #holdsLock = false;
 
   constructor(options: OpenOptions, notify: (notice: Notice) => void) {
     this.#options = options;
@@ -33,7 +33,7 @@ export class OpenDatabase implements BackingOwner {
         "IndexedDB is not available here, so a named database cannot be stored.",
       );
     }
-    this.backing = options.name === null ? memoryBacking(this) : new Replica(options.name, options, this);
+    this.store = options.name === null ? memoryStore(this) : new Replica(options.name, options, this);
   }
 
   get engine(): Engine {
@@ -46,11 +46,11 @@ export class OpenDatabase implements BackingOwner {
 
   /** Compiles the wasm while the segments load. */
   async open(): Promise<void> {
-    const { backing } = this;
-    const loading = backing instanceof Replica ? backing.open(this.#options.reset) : undefined;
+    const { store } = this;
+    const loading = store instanceof Replica ? store.open(this.#options.reset) : undefined;
     const [runtime]: [Runtime, unknown] = await Promise.all([loadRuntime(this.#options.wasm), loading]);
-    this.#engine = new Engine(runtime, backing.draft, backing.visible);
-    this.#queue = new WriteQueue(this.#engine, backing, this.#options.busyTimeoutMs);
+    this.#engine = new Engine(runtime, store.draft, store.visible);
+    this.#queue = new WriteQueue(this.#engine, store, this.#options.busyTimeoutMs);
   }
 
   read({ scope, statement, track }: Operations["read"][0], sink: RowSink): Result {
@@ -72,12 +72,12 @@ export class OpenDatabase implements BackingOwner {
 
   async flush(): Promise<void> {
     await this.queue.drain();
-    await this.backing.flush();
+    await this.store.flush();
   }
 
   async close(): Promise<void> {
     await this.#queue?.close();
-    await this.backing.close().finally(() => this.#engine?.reconnect());
+    await this.store.close().finally(() => this.#engine?.reconnect());
   }
 
   isBusy(): boolean {
@@ -106,9 +106,9 @@ export class OpenDatabase implements BackingOwner {
     this.#notify({ type: "error", failure: toFailure(error) });
   }
 
-  onTurn(held: boolean): void {
-    if (held !== this.#holdsTurn) this.#notify({ type: "lock", held });
-    this.#holdsTurn = held;
+  onLock(held: boolean): void {
+    if (held !== this.#holdsLock) this.#notify({ type: "lock", held });
+    this.#holdsLock = held;
   }
 
   #onlyReads(sql: string): boolean {

@@ -1,10 +1,10 @@
-import { toFailure } from "../connection/failure.js";
-import type { Reply, Request } from "../connection/messages.js";
-import { Outbox } from "../connection/outbox.js";
-import { acceptFile } from "../schema/imported-file.js";
+import { toFailure } from "../protocol/failure.js";
+import type { Reply, Request } from "../protocol/messages.js";
+import { Outbox } from "../protocol/outbox.js";
 import { OpenDatabase } from "./open-database.js";
+import { acceptFile } from "./schema/imported-file.js";
 import { handleSchemaRequest } from "./schema-requests.js";
-import type { Caller } from "./write-queue.js";
+import type { Caller } from "./writes/write-queue.js";
 
 /** Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. */
 export function createProcessor(
@@ -62,10 +62,10 @@ export function createProcessor(
         caller.resolve(database.engine.export());
         break;
       case "size":
-        caller.resolve(database.backing.visible.size);
+        caller.resolve(database.store.visible.size);
         break;
       case "presence":
-        caller.resolve(database.backing.setActive(args.active));
+        caller.resolve(database.store.setActive(args.active));
         break;
       case "flush":
         answer(database.flush());

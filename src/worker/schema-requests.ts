@@ -1,11 +1,11 @@
-import type { Operations } from "../connection/messages.js";
-import { type PackedRows, unpackRows } from "../connection/packed-rows.js";
-import type { SchemaAnswer } from "../connection/schema-messages.js";
-import { NeedsDefaults } from "../schema/defaults.js";
-import { runSchemaTask } from "../schema/tasks.js";
-import { Workbench } from "../schema/workbench.js";
+import type { Operations } from "../protocol/messages.js";
+import { type PackedRows, unpackRows } from "../protocol/packed-rows.js";
+import type { SchemaAnswer } from "../protocol/schema-messages.js";
 import type { OpenDatabase } from "./open-database.js";
-import type { Caller } from "./write-queue.js";
+import { NeedsDefaults } from "./schema/defaults.js";
+import { StatementRunner } from "./schema/statement-runner.js";
+import { runSchemaTask } from "./schema/tasks.js";
+import type { Caller } from "./writes/write-queue.js";
 
 /** Runs a schema task as one read or as one write. */
 export function handleSchemaRequest(
@@ -15,11 +15,11 @@ export function handleSchemaRequest(
 ): void {
   const { engine } = database;
   const run = (): SchemaAnswer => {
-    const bench = new Workbench((statement, onRows) => {
+    const runner = new StatementRunner((statement, onRows) => {
       const sink = onRows && ((piece: PackedRows): void => onRows(unpackRows(piece)));
       return writes ? engine.writeOne(statement, sink) : engine.read(scope !== 0, statement, false, sink);
     }, logging);
-    return { value: runSchemaTask(bench, request), ...bench.notes };
+    return { value: runSchemaTask(runner, request), ...runner.notes };
   };
   if (!writes) {
     caller.resolve(scope === 0 ? run() : database.queue.within(scope, run));

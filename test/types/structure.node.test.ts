@@ -6,23 +6,38 @@ import { expect, test } from "vitest";
 const root = new URL("../../", import.meta.url);
 const read = (path) => readFileSync(new URL(path, root), "utf8");
 
-test("the folders import each other's code as the architecture page says", () => {
-  const rows = [...read("docs/architecture.md").matchAll(/^\| `(\w+)\/` +\|.*\|(.*)\|$/gm)];
-  const documented = Object.fromEntries(
-    rows.map(([, folder, imports]) => [folder, (imports.match(/\w+/g) ?? []).sort()]),
-  );
-  const folders = readdirSync(new URL("src", root)).filter((name) => !name.endsWith(".ts"));
+const foldersIn = (parent) => readdirSync(new URL(parent, root)).filter((name) => !name.endsWith(".ts"));
+
+/** For each folder in `parent`, the others there whose code or types it imports. */
+function importsAmong(parent) {
+  const base = new URL(`${parent}/`, root).href;
   const importsOf = (folder) =>
-    readdirSync(new URL(`src/${folder}`, root), { recursive: true })
+    readdirSync(new URL(folder, base), { recursive: true })
       .filter((file) => file.endsWith(".ts"))
-      .flatMap((file) => [
-        ...read(`src/${folder}/${file}`).matchAll(/^import (?!type )[^;]*? from "(?:\.\.\/)+(\w+)\//gm),
-      ])
-      .map(([, other]) => other)
-      .filter((other) => folders.includes(other));
-  expect(
-    Object.fromEntries(folders.map((folder) => [folder, [...new Set(importsOf(folder))].sort()])),
-  ).toEqual(documented);
+      .flatMap((file) => {
+        const url = new URL(`${folder}/${file}`, base);
+        return [...read(url).matchAll(/ from "(\.[^"]+)"/g)].map(([, path]) => new URL(path, url).href);
+      })
+      .filter((url) => url.startsWith(base))
+      .map((url) => url.slice(base.length).split("/")[0])
+      .filter((other) => other !== folder && !other.endsWith(".js"));
+  return Object.fromEntries(foldersIn(parent).map((folder) => [folder, [...new Set(importsOf(folder))]]));
+}
+
+test("each folder imports only from those that the architecture page lists above it", () => {
+  const order = [...read("docs/architecture.md").matchAll(/^\| `([\w/]+)\/` +\|/gm)].map(
+    ([, folder]) => folder,
+  );
+  for (const prefix of ["", "worker/"]) {
+    const imports = Object.entries(importsAmong(`src/${prefix}`.replace(/\/$/, "")));
+    const place = (folder) => order.indexOf(prefix + folder);
+    expect(imports.filter(([folder]) => place(folder) < 0)).toEqual([]);
+    const upward = imports.flatMap(([folder, others]) =>
+      others.filter((other) => place(other) > place(folder)).map((other) => `${folder} imports ${other}`),
+    );
+    expect(upward).toEqual([]);
+    expect(imports.flatMap(([, others]) => others).length).toBeGreaterThan(4);
+  }
 });
 
 test("every export, and every member of one, has a doc comment", () => {

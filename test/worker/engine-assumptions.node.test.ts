@@ -6,7 +6,7 @@ import { Prepared } from "../../src/worker/engine/prepared";
 import { loadRuntime } from "../../src/worker/engine/runtime";
 import { SqliteConnection } from "../../src/worker/engine/sqlite-connection";
 import { Vfs } from "../../src/worker/engine/vfs";
-import { Image, Layer } from "../../src/worker/storage/pages";
+import { Image, Layer } from "../../src/worker/pages/pages";
 
 const root = new URL("../../", import.meta.url);
 const runtime = await loadRuntime(readFileSync(new URL("dist/sqlite.wasm", root)));

@@ -1,5 +1,5 @@
-import type { SqlValue } from "../../connection/messages.js";
 import { SqlExecutionError } from "../../errors.js";
+import type { SqlValue } from "../../protocol/messages.js";
 
 /** What a statement may do, with its triggers and cascades. */
 export interface Effects {

@@ -1,11 +1,11 @@
-import type { Result, Statement } from "../../connection/messages.js";
 import { SqlExecutionError } from "../../errors.js";
-import { Layer, type Pages } from "../storage/pages.js";
+import type { Result, Statement } from "../../protocol/messages.js";
+import { Layer, type Pages } from "../pages/pages.js";
+import { joinTouched, type Touched, UNTOUCHED } from "../pages/touched.js";
 import type { Effects } from "./effects.js";
 import type { RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
 import { SqliteConnection } from "./sqlite-connection.js";
-import { joinTouched, type Touched, UNTOUCHED } from "./touched.js";
 import type { VirtualFile } from "./vfs.js";
 
 const MAIN_CACHE_KIB = 32_768;

@@ -1,5 +1,3 @@
-import type { SqlValue } from "../../connection/messages.js";
-import type { PackedRows } from "../../connection/packed-rows.js";
 import {
   DatabaseCorruptError,
   LimitExceededError,
@@ -7,6 +5,8 @@ import {
   type SqliterError,
 } from "../../errors.js";
 import { databaseTooLarge } from "../../limits.js";
+import type { SqlValue } from "../../protocol/messages.js";
+import type { PackedRows } from "../../protocol/packed-rows.js";
 import { lengthOf } from "../../sql/fragment.js";
 import { RowPacker } from "./row-packer.js";
 import type { Sqlite } from "./sqlite.js";

@@ -1,5 +1,5 @@
-import type { SqlValue } from "../../connection/messages.js";
-import { NUMBER_CELL, OTHER_CELL, type PackedRows, TEXT_CELL } from "../../connection/packed-rows.js";
+import type { SqlValue } from "../../protocol/messages.js";
+import { NUMBER_CELL, OTHER_CELL, type PackedRows, TEXT_CELL } from "../../protocol/packed-rows.js";
 import { decodeText } from "./sqlite.js";
 
 /** A long read is sent in pieces, so that the page works beside the worker and never for long. */

@@ -1,5 +1,5 @@
-import type { Result, SqlValue, Statement } from "../../connection/messages.js";
 import { LimitExceededError, SqlExecutionError } from "../../errors.js";
+import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
 import { EffectFinder, type Effects } from "./effects.js";
 import { Prepared, type RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
@@ -80,7 +80,7 @@ export class SqliteConnection {
     return { values, changes, ms: performance.now() - started };
   }
 
-  /** Runs a user's statements in turn. They share out `params`, and the last one gives the rows. */
+  /** Runs a user's statements in order. They share out `params`, and the last one gives the rows. */
   runScript({ sql, params }: Statement, onEffects?: EffectSink): Result {
     const total: Result = { values: [], columns: [], changes: 0, ms: 0 };
     let used = 0;

@@ -17,7 +17,7 @@ export interface Meta {
 }
 
 /** A record's number, and the random id that tells it from another tab's try at that number. */
-export interface Stamp {
+export interface RecordRef {
   number: number;
   id: number;
 }
@@ -25,8 +25,8 @@ export interface Stamp {
 /** The record that a segment was stored with, and the segment's checksum. */
 export type SegmentEntry = [number: number, id: number, checksum: number];
 
-/** The segments that are in force from the record of this stamp on. */
-export interface Manifest extends Stamp {
+/** The segments that are in force from the record named here on. */
+export interface Manifest extends RecordRef {
   /** The segments hold every commit up to this one. The log is kept from here on. */
   base: number;
   size: number;
@@ -38,7 +38,7 @@ export function markKey(epoch: number): IDBValidKey {
   return ["head", epoch];
 }
 
-export function manifestKey({ number, id }: Stamp): IDBValidKey {
+export function manifestKey({ number, id }: RecordRef): IDBValidKey {
   return ["manifest", number, id];
 }
 

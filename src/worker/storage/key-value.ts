@@ -47,7 +47,7 @@ export class KeyValue {
     return this.#askedAt === undefined ? 0 : performance.now() - this.#askedAt;
   }
 
-  /** Resolves when the transaction is complete. Callers take turns. */
+  /** Resolves when the transaction is complete. Call it for one transaction at a time. */
   async write(body: Body): Promise<void> {
     const db = await this.#connection();
     await this.guarded;

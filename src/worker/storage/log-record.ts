@@ -1,9 +1,10 @@
 // One record of the log, in 32-bit words: checksum, number (two words), id, kind, file size, length of the table
 // list in words, the table list as JSON, then ranges of (offset, length, changed words), all counted in words.
-import type { Touched } from "../engine/touched.js";
+
+import { BLOCK_BYTES, type Layer } from "../pages/pages.js";
+import type { Touched } from "../pages/touched.js";
 import { checksum, jsonWords } from "./checksum.js";
-import { damaged, type Stamp } from "./format.js";
-import { BLOCK_BYTES, type Layer } from "./pages.js";
+import { damaged, type RecordRef } from "./format.js";
 
 const HEADER_WORDS = 7;
 const BLOCK_WORDS: number = BLOCK_BYTES / 4;
@@ -13,12 +14,12 @@ const MAX_WORDS: number = 2 ** 18;
 const MAX_GAP = 3;
 
 /**
- * `changes` is a commit that the record holds. The others put the manifest of their stamp in force: `direct` is a
+ * `changes` is a commit that the record holds. The others put the manifest that was stored with them in force: `direct` is a
  * commit that went straight to segments, and `checkpoint` leaves the file as it is.
  */
 const KINDS = ["changes", "direct", "checkpoint"] as const;
 
-export interface RecordHeader extends Stamp {
+export interface RecordHeader extends RecordRef {
   kind: (typeof KINDS)[number];
   size: number;
   tables: Touched;

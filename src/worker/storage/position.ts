@@ -1,9 +1,9 @@
 // Where a tab stands in a stored database's history, and the two ways in which that can be wrong.
 import { StorageError } from "../../errors.js";
-import { type Manifest, META_KEY, type Meta, type Stamp, unseal } from "./format.js";
+import { type Manifest, META_KEY, type Meta, type RecordRef, unseal } from "./format.js";
 
 /** The last record that a tab has read or written. */
-export interface Position extends Stamp {
+export interface Position extends RecordRef {
   epoch: number;
   /** The one in force at that record. */
   manifest: Manifest;

@@ -8,7 +8,7 @@ import {
   type Meta,
   manifestRange,
   markKey,
-  type Stamp,
+  type RecordRef,
   segmentKey,
   unseal,
 } from "./format.js";
@@ -18,7 +18,7 @@ import { checkEpoch, type Position } from "./position.js";
 
 /** What brings a tab from its position to the stored head. */
 export interface Update {
-  head: Stamp;
+  head: RecordRef;
   /** The records to replay. */
   log: LogRecord[];
   /** Present when it is newer than the tab's. */
@@ -45,7 +45,7 @@ export async function readMeta(kv: KeyValue): Promise<Meta | undefined> {
   return meta;
 }
 
-function manifestOf({ number, id }: Stamp, stored: unknown[]): Manifest {
+function manifestOf({ number, id }: RecordRef, stored: unknown[]): Manifest {
   const manifest = stored
     .map((record) => unseal<Manifest>(record, "manifest"))
     .find((candidate) => candidate.number === number && candidate.id === id);
@@ -54,7 +54,7 @@ function manifestOf({ number, id }: Stamp, stored: unknown[]): Manifest {
 }
 
 /** Reads the log from `from` on. Whatever lies before the base is left out: a stale tab may have put it there. */
-async function readHistory(kv: KeyValue, epoch: number, from?: Stamp): Promise<History> {
+async function readHistory(kv: KeyValue, epoch: number, from?: RecordRef): Promise<History> {
   const stored: { mark?: unknown; manifests: unknown[]; log: unknown[] } = { manifests: [], log: [] };
   await kv.read((store, then) => {
     then(store.get(META_KEY), (record) => checkEpoch(record, epoch));
@@ -136,7 +136,7 @@ export async function readSnapshot(
     if (failed?.manifest === manifest.number) throw damaged(`segment ${failed.segment} is missing`);
     const segments = await readSegments(kv, manifest, known, loaded);
     if (segments instanceof Map)
-      return { head: records.at(-1) as Stamp, log: records.slice(1), manifest, segments };
+      return { head: records.at(-1) as RecordRef, log: records.slice(1), manifest, segments };
     failed = { manifest: manifest.number, segment: segments };
   }
 }
@@ -147,7 +147,7 @@ export async function readUpdate(kv: KeyValue, position: Position): Promise<Upda
   const [own, ...log] = records;
   const follows = own?.number === position.number && own.id === position.id;
   if (follows && !log.some(({ kind }) => kind === "direct"))
-    return { head: records.at(-1) as Stamp, log, manifest };
+    return { head: records.at(-1) as RecordRef, log, manifest };
   return readSnapshot(kv, position.epoch, position.number);
 }
 
@@ -155,7 +155,7 @@ export async function readUpdate(kv: KeyValue, position: Position): Promise<Upda
 export async function hasLanded(
   kv: KeyValue,
   epoch: number,
-  { number, id }: Stamp,
+  { number, id }: RecordRef,
 ): Promise<boolean | undefined> {
   const { records, manifest } = await readWholeHistory(kv, epoch);
   return number < manifest.base ? undefined : records[number - manifest.base]?.id === id;

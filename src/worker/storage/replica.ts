@@ -1,17 +1,17 @@
-import type { OpenOptions } from "../../connection/messages.js";
 import { StorageQuotaError, TransactionError } from "../../errors.js";
-import { joinTouched, type Touched } from "../engine/touched.js";
-import type { Backing, BackingOwner } from "./backing.js";
-import { CommitChannel } from "./commit-channel.js";
+import type { OpenOptions } from "../../protocol/messages.js";
+import { Image, Layer, type Pages } from "../pages/pages.js";
+import { joinTouched, type Touched } from "../pages/touched.js";
+import { CommitChannel } from "../tabs/commit-channel.js";
+import { TaskQueue } from "../tabs/task-queue.js";
+import { WriteLock } from "../tabs/write-lock.js";
+import type { FileStore, FileStoreOwner } from "./file-store.js";
 import { SEGMENT_BYTES } from "./format.js";
 import { toStorageError } from "./key-value.js";
-import { Image, Layer, type Pages } from "./pages.js";
 import { Conflict, Vanished } from "./position.js";
 import { StoredFile } from "./stored-file.js";
-import { TaskQueue } from "./task-queue.js";
-import { Turn } from "./turn.js";
 
-const CHORE_RETRY_MS = 5000;
+const MAINTENANCE_RETRY_MS = 5000;
 
 /** Commits that will share one record. */
 interface Group {
@@ -25,30 +25,30 @@ interface Group {
  * This tab's copy of a stored database. Its versions lie on each other:
  * the stored image, the commit being stored, the commits waiting for that, and the open transaction.
  */
-export class Replica implements Backing {
+export class Replica implements FileStore {
   readonly draft: Layer;
   readonly visible: Pages;
   readonly #deferred: boolean;
-  readonly #owner: BackingOwner;
+  readonly #owner: FileStoreOwner;
   readonly #storing: Layer;
   readonly #waiting: Layer;
   readonly #file: StoredFile;
-  readonly #turn: Turn;
+  readonly #lock: WriteLock;
   readonly #channel: CommitChannel;
   readonly #tasks: TaskQueue = new TaskQueue();
   #group: Group | undefined;
   #inFlight: Group | undefined;
   #catchUpQueued = false;
-  /** Whether other tabs' commits may have gone unread, because this tab had its turn. */
-  #lookAfterTurn = false;
-  #choreAfter = 0;
+  /** Whether other tabs' commits may have gone unread, because this tab had the lock. */
+  #lookAfterRelease = false;
+  #maintainAfter = 0;
   /** The failure of a deferred write, until the flushes under way have heard of it. */
   #unreported: Error | undefined;
   #flushes = 0;
   #vanished: Error | undefined;
   #closed = false;
 
-  constructor(name: string, options: OpenOptions, owner: BackingOwner) {
+  constructor(name: string, options: OpenOptions, owner: FileStoreOwner) {
     const image = new Image(SEGMENT_BYTES);
     // Without the lock any write may lose a race and need to run again, so none can be answered early.
     this.#deferred = options.durability === "deferred" && Boolean(navigator.locks);
@@ -62,7 +62,7 @@ export class Replica implements Backing {
       if (deleted) this.#failed(new Vanished());
       else this.#lookForCommits(true);
     });
-    this.#turn = new Turn(name, options.busyTimeoutMs, this.#tasks, {
+    this.#lock = new WriteLock(name, options.busyTimeoutMs, this.#tasks, {
       isBusy: () => owner.isBusy(),
       idleMs: () => owner.idleMs(),
       stalledMs: () => this.#file.stalledMs,
@@ -70,23 +70,23 @@ export class Replica implements Backing {
       catchUp: () => this.#catchUp(),
       onIdle: () => this.#usePause(),
       onLock: (held) => {
-        owner.onTurn(held);
-        if (!held && this.#lookAfterTurn) this.#lookForCommits(false);
+        owner.onLock(held);
+        if (!held && this.#lookAfterRelease) this.#lookForCommits(false);
       },
       onStolen: () => {
         const message =
-          "The transaction was rolled back: this tab stopped answering, and another took its turn.";
+          "The transaction was rolled back: this tab stopped answering, and another took the write lock.";
         owner.onAbort(new TransactionError(message), false);
       },
     });
   }
 
-  get hasTurn(): boolean {
-    return this.#turn.admitsWrites;
+  get canWrite(): boolean {
+    return this.#lock.admitsWrites;
   }
 
   get holderIdleMs(): number {
-    return this.#turn.holderIdleMs;
+    return this.#lock.holderIdleMs;
   }
 
   open(reset: boolean): Promise<void> {
@@ -100,9 +100,9 @@ export class Replica implements Backing {
     );
   }
 
-  async takeTurn(): Promise<void> {
+  async acquireLock(): Promise<void> {
     if (this.#vanished) throw this.#vanished;
-    await this.#turn.take().catch((cause: unknown) => {
+    await this.#lock.acquire().catch((cause: unknown) => {
       throw this.#failed(cause);
     });
   }
@@ -122,16 +122,16 @@ export class Replica implements Backing {
           () => this.#owner.onVisible(group.tables, "here"),
           () => {},
         );
-      // Queued now, the chore comes before the end of the turn, however soon another tab asks.
-      this.#choreIfDue();
+      // Queue the checkpoint now, so that it runs before the write lock is released.
+      this.#maintainIfDue();
     }
     if (!this.#deferred) return this.#group.stored;
     this.#owner.onVisible(tables, "here");
     return undefined;
   }
 
-  rest(): void {
-    this.#turn.rest();
+  onQueueIdle(): void {
+    this.#lock.onQueueIdle();
   }
 
   async flush(): Promise<void> {
@@ -148,7 +148,7 @@ export class Replica implements Backing {
       this.#channel.listen();
       this.#lookForCommits(false);
     } else {
-      this.#turn.pass();
+      this.#lock.releaseWhenStored();
       // A message on an open channel would evict the page from the back/forward cache.
       this.#channel.close();
     }
@@ -157,7 +157,7 @@ export class Replica implements Backing {
   async close(): Promise<void> {
     this.#closed = true;
     await this.#tasks.add(() => this.#tidyUp(() => true));
-    this.#turn.end();
+    this.#lock.release();
     this.#channel.close();
     await this.#file.close();
     await this.flush();
@@ -176,7 +176,7 @@ export class Replica implements Backing {
       this.#inFlight = undefined;
     }
     this.#channel.announce();
-    this.#choreIfDue();
+    this.#maintainIfDue();
   }
 
   /** Goes back to the stored state, and fails everything that was built on more. */
@@ -185,7 +185,7 @@ export class Replica implements Backing {
     this.#group = undefined;
     this.#storing.clear();
     this.#waiting.clear();
-    this.#turn.end();
+    this.#lock.release();
     this.#owner.onAbort(error, true);
     if (this.#deferred) {
       this.#unreported ??= error;
@@ -193,7 +193,7 @@ export class Replica implements Backing {
       if (error !== this.#vanished) this.#owner.onError(error);
     }
     this.#lookForCommits(false);
-    this.#choreIfDue();
+    this.#maintainIfDue();
     return error;
   }
 
@@ -203,29 +203,30 @@ export class Replica implements Backing {
     if (!this.#vanished) {
       this.#vanished = cause;
       void this.#file.close(cause);
-      if (this.#turn.isHeld) this.#turn.end();
+      if (this.#lock.isHeld) this.#lock.release();
       this.#owner.onAbort(cause, false);
       this.#owner.onError(cause);
     }
     return this.#vanished;
   }
 
-  #choreIfDue(): void {
-    // A checkpoint adds to the log, so it needs the turn. A sweep does not.
+  /** Queues the next sweep, or the next step of a checkpoint. */
+  #maintainIfDue(): void {
+    // A checkpoint adds to the log, so it needs the lock. A sweep does not.
     const isDue = (): boolean =>
-      !this.#closed && (this.#turn.isHeld ? this.#file.hasChore(false) : this.#file.log.isUnswept);
-    if (!isDue() || performance.now() < this.#choreAfter) return;
-    this.#choreAfter = Infinity;
+      !this.#closed && (this.#lock.isHeld ? this.#file.needsMaintenance(false) : this.#file.log.isUnswept);
+    if (!isDue() || performance.now() < this.#maintainAfter) return;
+    this.#maintainAfter = Infinity;
     void this.#tasks.add(async () => {
       try {
         // Lets the replies to the last commit leave first.
         await new Promise((resolve) => setTimeout(resolve));
-        if (isDue()) await this.#file.doChore();
-        this.#choreAfter = 0;
-        this.#choreIfDue();
+        if (isDue()) await this.#file.maintain();
+        this.#maintainAfter = 0;
+        this.#maintainIfDue();
       } catch (cause) {
         // The log still holds every commit, so nothing is lost.
-        this.#choreAfter = cause instanceof Conflict ? 0 : performance.now() + CHORE_RETRY_MS;
+        this.#maintainAfter = cause instanceof Conflict ? 0 : performance.now() + MAINTENANCE_RETRY_MS;
         this.#report(cause);
       }
     });
@@ -234,9 +235,9 @@ export class Replica implements Backing {
   /** Uses a pause in the writing, and gives way between two steps as soon as it ends. */
   async #usePause(): Promise<void> {
     const isPaused = (): boolean =>
-      this.#turn.admitsWrites && !this.#closed && !this.#group && !this.#owner.isBusy();
+      this.#lock.admitsWrites && !this.#closed && !this.#group && !this.#owner.isBusy();
     try {
-      while (isPaused() && this.#file.hasChore(true)) await this.#file.doChore();
+      while (isPaused() && this.#file.needsMaintenance(true)) await this.#file.maintain();
     } catch (cause) {
       this.#report(cause);
     }
@@ -253,15 +254,15 @@ export class Replica implements Backing {
     this.#owner.onError(error);
   }
 
-  /** With `evenInTurn`, checks that the database is still there although no other tab should have written. */
-  #lookForCommits(evenInTurn: boolean): void {
-    if (this.#catchUpQueued && !evenInTurn) return;
+  /** With `evenWithLock`, checks that the database is still there although no other tab should have written. */
+  #lookForCommits(evenWithLock: boolean): void {
+    if (this.#catchUpQueued && !evenWithLock) return;
     this.#catchUpQueued = true;
     void this.#tasks.add(async () => {
       this.#catchUpQueued = false;
-      // A turn does not shut out a tab that wakes, nor any tab where there are no Web Locks.
-      this.#lookAfterTurn = this.#turn.isHeld;
-      if (this.#closed || (this.#turn.isHeld && !evenInTurn)) return;
+      // The lock does not shut out a tab that wakes, nor any tab where there are no Web Locks.
+      this.#lookAfterRelease = this.#lock.isHeld;
+      if (this.#closed || (this.#lock.isHeld && !evenWithLock)) return;
       await this.#catchUp().catch((cause: unknown) => this.#report(cause));
     });
   }
@@ -269,7 +270,7 @@ export class Replica implements Backing {
   async #catchUp(): Promise<void> {
     const update = await this.#file.log.fetch();
     // Changes made here rest on the image as it is. If it is behind, storing them will fail.
-    if (this.#turn.isHeld || !this.#waiting.isEmpty) return;
+    if (this.#lock.isHeld || !this.#waiting.isEmpty) return;
     const tables = this.#file.apply(update);
     if (tables !== undefined) this.#owner.onVisible(tables, "elsewhere");
   }

@@ -1,6 +1,7 @@
-import { type Durability, storageName } from "../../connection/messages.js";
 import { DatabaseConnectionError, DatabaseCorruptError, messageOf } from "../../errors.js";
-import { joinTouched, type Touched } from "../engine/touched.js";
+import { type Durability, storageName } from "../../protocol/messages.js";
+import { BLOCK_BYTES, type Image, type Layer, type Pages } from "../pages/pages.js";
+import { joinTouched, type Touched } from "../pages/touched.js";
 import { Backlog } from "./backlog.js";
 import { checksum } from "./checksum.js";
 import {
@@ -14,7 +15,6 @@ import {
 } from "./format.js";
 import { isTransient, KeyValue, toStorageError } from "./key-value.js";
 import { encodeChanges, encodeHeader, type LogRecord, type RecordHeader } from "./log-record.js";
-import { BLOCK_BYTES, type Image, type Layer, type Pages } from "./pages.js";
 import { Vanished } from "./position.js";
 import { readMeta, readSnapshot, type Update } from "./read-records.js";
 import { StoredLog } from "./stored-log.js";
@@ -42,7 +42,7 @@ export class StoredFile {
   }
 
   /** Whether a sweep or a step of a checkpoint is due. */
-  hasChore(paused: boolean): boolean {
+  needsMaintenance(paused: boolean): boolean {
     return this.log.isUnswept || this.#backlog.isDue(this.#image.segmentBytes, paused);
   }
 
@@ -95,7 +95,7 @@ export class StoredFile {
   }
 
   /** Sweeps, or else folds the oldest part of the log into segments. */
-  async doChore(): Promise<void> {
+  async maintain(): Promise<void> {
     if (this.log.isUnswept) return this.log.sweep();
     const { manifest } = this.log.position;
     const image = this.#image;

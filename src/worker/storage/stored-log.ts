@@ -1,5 +1,5 @@
 import { StorageError, StorageQuotaError } from "../../errors.js";
-import type { Manifest, Stamp } from "./format.js";
+import type { Manifest, RecordRef } from "./format.js";
 import { isTransient, type KeyValue, toStorageError } from "./key-value.js";
 import { type Position, Vanished } from "./position.js";
 import { hasLanded, readUpdate, type Update } from "./read-records.js";
@@ -38,23 +38,23 @@ export class StoredLog {
     return update;
   }
 
-  moveTo({ number, id }: Stamp, manifest: Manifest = this.#position.manifest): void {
+  moveTo({ number, id }: RecordRef, manifest: Manifest = this.#position.manifest): void {
     this.#position = { epoch: this.#position.epoch, number, id, manifest };
   }
 
   /** Adds the next record. If it puts a manifest in force, `entries` are that and its new segments. */
-  async append(stamp: Stamp, record: Uint8Array, manifest?: Manifest, entries?: Entry[]): Promise<void> {
+  async append(ref: RecordRef, record: Uint8Array, manifest?: Manifest, entries?: Entry[]): Promise<void> {
     try {
       await this.#write(
         () => appendRecord(this.#kv, this.#position, record, entries),
-        (cause) => this.#hasLanded(stamp, cause),
+        (cause) => this.#hasLanded(ref, cause),
       );
     } catch (error) {
       // What a killed tab has left may be what fills the quota.
       if (toStorageError(error) instanceof StorageQuotaError) this.#unswept = true;
       throw error;
     }
-    this.moveTo(stamp, manifest);
+    this.moveTo(ref, manifest);
     this.#unmarked = true;
     if (manifest) this.#unswept = true;
   }
@@ -76,8 +76,8 @@ export class StoredLog {
   }
 
   /** A dropped connection fails a transaction that may have been stored. */
-  async #hasLanded(stamp: Stamp, cause: unknown): Promise<boolean> {
-    const landed = await hasLanded(this.#kv, this.#position.epoch, stamp).catch((failure: unknown) => {
+  async #hasLanded(ref: RecordRef, cause: unknown): Promise<boolean> {
+    const landed = await hasLanded(this.#kv, this.#position.epoch, ref).catch((failure: unknown) => {
       if (failure instanceof Vanished) throw failure;
       return undefined;
     });

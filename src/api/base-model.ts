@@ -1,0 +1,241 @@
+import { buildDefinition, type DefinitionOptions } from "../model/build-definition.js";
+import { DEFINITION, type Definition, definitionOf } from "../model/definition.js";
+import { fieldAccessors, initialise } from "../model/instance.js";
+import { type Instance, STATE, stateOf } from "../model/state.js";
+import type { Table } from "../model/table.js";
+import type {
+  Columns,
+  FieldName,
+  Fields,
+  ForeignKeyNames,
+  Input,
+  ManyToManyNames,
+  NullOf,
+  Shape,
+  TargetOf,
+  Values,
+} from "../model/types.js";
+import type { ValuesOf } from "../query/path-types.js";
+import { type Executor, executorOf, type Handle } from "../session/executor.js";
+import { findExecutor, requireExecutor, tableOf } from "../session/instance-context.js";
+import type { Session } from "../session/session.js";
+import { Expression } from "../sql/expression.js";
+import { insertRows } from "../write/insert-rows.js";
+import { undecidedKeys } from "../write/instance-order.js";
+import { writeInstances } from "../write/instance-writes.js";
+import { deleteRow, refreshRow, updateRow } from "../write/update-row.js";
+import type { DataAccess } from "./data-access.js";
+import type { AsyncLazyLoader } from "./lazy-loader.js";
+import type { AsyncManyToManyManager } from "./many-to-many-manager.js";
+import { installOwnAccessors } from "./relation-accessors.js";
+
+/** An instance of a model with the fields `F`. */
+export type ModelInstance<F, HasTimestamps> = AsyncBaseModel &
+  Values<F, HasTimestamps> & {
+    -readonly [K in ForeignKeyNames<F>]: AsyncLazyLoader<TargetOf<F[K]>> | NullOf<F[K]>;
+  } & { readonly [K in ManyToManyNames<F>]: AsyncManyToManyManager<TargetOf<F[K]>> } & {
+    readonly "~shape": Shape<F, HasTimestamps>;
+  };
+
+/** The fields that an instance has loaded. */
+type Plain<T> = { -readonly [K in keyof ValuesOf<T> & keyof T]: T[K] };
+
+/** The statics of every model class. */
+export interface ModelStatics {
+  /** The name of the model's table. */
+  getTableName(): string;
+  /** The name of the key's field; for a composite key, the names of its fields. */
+  getPrimaryKey(): string | string[];
+}
+
+/** What `define` returns. */
+export interface ModelClass<F, HasTimestamps> extends ModelStatics {
+  /** Validates the input. The instance is not stored until it is inserted. */
+  new (input: Input<F, HasTimestamps>): ModelInstance<F, HasTimestamps>;
+  /** The model's columns, as typed expressions. */
+  readonly c: Columns<F, HasTimestamps>;
+}
+
+/** The third argument of `define`. */
+export interface ModelOptions<F, HasTimestamps> {
+  /** By default, the model's name in snake_case and in the plural. */
+  tableName?: string;
+  /** Each is a field, or an array of fields for a composite index. */
+  indexes?: readonly (FieldName<F> | readonly FieldName<F>[])[];
+  /** Like `indexes`, and no two rows may have the same values. */
+  uniqueIndexes?: readonly (FieldName<F> | readonly FieldName<F>[])[];
+  /** With `false`, there is no `createdAt` or `updatedAt`. */
+  timestamps?: HasTimestamps;
+  /** SQL `CHECK` expressions, in terms of column names. */
+  checks?: readonly string[];
+  /** The text fields that `search` looks in. */
+  search?: readonly FieldName<F>[];
+  /** A rule across fields, run on construction and before each write. It objects by throwing, or by returning `false` or a message. */
+  validate?(instance: ModelInstance<F, HasTimestamps>): unknown;
+}
+
+/** `JSON.stringify` throws on a bigint, and turns sets, maps and bytes into objects. */
+function forJson(value: unknown): unknown {
+  if (typeof value === "bigint") return String(value);
+  if (Array.isArray(value) || value instanceof Set || value instanceof Map || value instanceof Uint8Array) {
+    return Array.from<unknown, unknown>(value, forJson);
+  }
+  if (typeof value !== "object" || value === null || "toJSON" in value) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, forJson(item)]));
+}
+
+/** The base of all models. Extend the class that `define` returns. */
+export class AsyncBaseModel {
+  /** Carries the model's types. It has no value at run time. */
+  declare readonly "~shape": unknown;
+
+  protected constructor(input?: unknown) {
+    initialise(this, definitionOf(new.target), input);
+  }
+
+  /**
+   * Defines a model. `name` gives the table its name, and is how other models refer to this one.
+   *
+   * @example
+   * class Author extends AsyncBaseModel.define("Author", { name: z.string().min(1) }) {
+   *   declare readonly books: AsyncReverseQuery<Book>;
+   * }
+   */
+  static define<F extends Fields, HasTimestamps extends boolean = true>(
+    name: string,
+    fields: F,
+    options?: ModelOptions<NoInfer<F>, HasTimestamps>,
+  ): ModelClass<F, HasTimestamps> {
+    return createModelClass(
+      buildDefinition(name, fields, (options ?? {}) as DefinitionOptions),
+    ) as ModelClass<F, HasTimestamps>;
+  }
+
+  /** The primary key. An automatic one is 0 until the instance is stored; a composite one is an array. */
+  get pk(): unknown {
+    const state = (this as unknown as Partial<Instance>)[STATE];
+    const parts = state?.definition.key.map((field) => state.read(field));
+    return parts?.length === 1 ? parts[0] : parts;
+  }
+
+  /** The database that the instance belongs to, or the open transaction that it came through. */
+  get dbContext(): DataAccess | undefined {
+    return STATE in this
+      ? ((findExecutor(this as Instance) as Session | undefined)?.handle as DataAccess)
+      : undefined;
+  }
+
+  /** Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database. */
+  async save(): Promise<this> {
+    await writeInstances(nextExecutor(this), [this], {}, saveRow);
+    return this;
+  }
+
+  /** Deletes the row. */
+  async delete(): Promise<void> {
+    const instance = this as unknown as Instance;
+    const executor = nextExecutor(this);
+    const ended = executor.inOrder(
+      () => undecidedKeys(executor, [instance]),
+      async () => deleteRow(executor, tableOf(requireExecutor(instance), instance), instance),
+    );
+    instance[STATE].call = { executor, ended, deletes: true };
+    return ended;
+  }
+
+  /** Reads the row again. Unsaved edits and loaded relations are dropped. */
+  async refresh(): Promise<this> {
+    const instance = this as unknown as Instance;
+    const { call, claim } = stateOf(this);
+    // A read does not wait for writes, and the older row would undo them at the next save.
+    await Promise.allSettled([call?.ended, claim?.ended]);
+    const executor = requireExecutor(instance);
+    await refreshRow(executor, tableOf(executor, instance), instance);
+    return this;
+  }
+
+  /** Resolves to the instance itself, so `book.author.fetch()` works whether or not the author is loaded. */
+  async fetch(): Promise<this> {
+    return this;
+  }
+
+  /** Binds the instance to a database, or to a transaction until that ends, and returns it. */
+  using(tx: Handle): this {
+    const state = stateOf(this);
+    const executor = executorOf(tx);
+    // What it knows of its row in one database says nothing about another.
+    if (state.context && (state.context as Session).catalog !== executor.catalog) state.stored = undefined;
+    state.context = executor;
+    return this;
+  }
+
+  /** The fields and ids, as a plain object. Under `JSON.stringify`, bigints become strings and collections arrays. */
+  toJSON<Self>(this: Self): Plain<Self>;
+  toJSON(key?: string): unknown {
+    const fields = { ...this };
+    return key === undefined ? fields : forJson(fields);
+  }
+}
+
+function saveRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
+  requireExecutor(instance);
+  return instance[STATE].isNew
+    ? insertRows(executor, table, [instance], {})
+    : updateRow(executor, table, instance);
+}
+
+/** An instance whose insert is under way goes where that went. If the insert fails, it still has no database. */
+function nextExecutor(instance: unknown): Executor {
+  const { context, claim, call } = stateOf(instance);
+  const ahead = claim && !claim.isOver ? claim : !context && call;
+  return ahead ? (ahead.executor as Executor).current() : requireExecutor(instance as Instance);
+}
+
+const columnSets: WeakMap<object, object> = new WeakMap();
+
+/** Each class has its own columns, so that a subclass can stand for the same table a second time in a join. */
+function columnsOf(model: object, { fields, foreignKeys }: Definition): object {
+  let columns = columnSets.get(model);
+  if (!columns) {
+    const names = [
+      "pk",
+      ...fields.map(({ name }) => name),
+      ...foreignKeys.map(({ foreignKey }) => foreignKey?.name as string),
+    ];
+    columns = Object.freeze(
+      Object.fromEntries(names.map((name) => [name, new Expression((scope) => scope.column(model, name))])),
+    );
+    columnSets.set(model, columns);
+  }
+  return columns;
+}
+
+export function createModelClass(definition: Definition): unknown {
+  const keyNames = definition.key.map(({ name }) => name);
+  class Defined extends AsyncBaseModel {
+    static readonly [DEFINITION]: Definition = definition;
+
+    static get c(): object {
+      // biome-ignore lint/complexity/noThisInStatic: the subclass is meant
+      return columnsOf(this, definition);
+    }
+
+    static getTableName(): string {
+      return definition.tableName;
+    }
+
+    static getPrimaryKey(): string | string[] {
+      return keyNames.length === 1 ? (keyNames[0] as string) : [...keyNames];
+    }
+  }
+  Object.defineProperty(Defined, "name", { value: definition.name });
+  // A partial instance lacks some of its own properties, and assigning one must still be validated.
+  for (const [index, accessor] of fieldAccessors(definition).entries()) {
+    Object.defineProperty(Defined.prototype, definition.fields[index]?.name as string, {
+      ...accessor,
+      enumerable: false,
+    });
+  }
+  installOwnAccessors(Defined.prototype, definition);
+  return Defined;
+}

@@ -1,0 +1,199 @@
+import type { Model } from "../model/field-specs.js";
+import { isInternalName } from "../model/naming.js";
+import type { Table } from "../model/table.js";
+import type { KeyOf } from "../model/types.js";
+import type { DropTask } from "../protocol/schema-messages.js";
+import { queryByKey } from "../query/by-key.js";
+import type { Changes, FilterHints, Where, WithKeys } from "../query/filter-types.js";
+import { startQuery } from "../query/query.js";
+import { addFilters } from "../query/refinements.js";
+import type { Selectable } from "../query/result-types.js";
+import { CatalogScope } from "../query/scope.js";
+import { junctionSpecs } from "../schema/junction-specs.js";
+import { readAll } from "../session/executor.js";
+import type { Session } from "../session/session.js";
+import { Expression, resolve } from "../sql/expression.js";
+import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
+import { verbatim } from "../sql/sql-tag.js";
+import { anyValue, encodeArgument, encodeText } from "../sql/values.js";
+import type { BulkInsertOptions, InsertOptions } from "../write/insert-rows.js";
+import { writeInstances } from "../write/instance-writes.js";
+import { deleteRows, updateRows } from "../write/query-writes.js";
+import { notFound, updateRow } from "../write/update-row.js";
+import { upsertRow } from "../write/upsert-row.js";
+import { Reader } from "./reader.js";
+
+/** Any instance of a model, whole or partial. */
+interface Stored {
+  readonly "~shape": unknown;
+}
+
+/** What `execute` gives. */
+export interface ExecuteResult<Row = Record<string, SqlValue>> {
+  /** The last statement's rows, by column name. */
+  rows: Row[];
+  /** The rows inserted, updated or deleted, not counting triggers and cascades. */
+  changes: number;
+}
+
+/** The second argument of `migrate`. */
+export interface MigrateOptions {
+  /** From the old column's name to the new field's name. */
+  rename?: Readonly<Record<string, string>>;
+  /** The columns that may be lost. */
+  drop?: readonly string[];
+}
+
+function dropTask(table: Table): DropTask {
+  return { junctions: junctionSpecs(table) };
+}
+
+/** The methods that a database and a transaction share. */
+export class DataAccess extends Reader {
+  readonly #session: Session;
+
+  /** @internal */
+  constructor(session: Session) {
+    super(session);
+    this.#session = session;
+    session.handle = this;
+  }
+
+  /** Stores a new instance, and any unsaved ones that it was given. It gains its key and timestamps, and is returned. */
+  async insert<T extends Stored>(instance: T, { timestampOverride }: InsertOptions = {}): Promise<T> {
+    await writeInstances(this.#session, [instance], { timestampOverride });
+    return instance;
+  }
+
+  /** Stores any number of new instances of one model, all or none, and returns them. */
+  async bulkInsert<T extends Stored>(instances: readonly T[], options: BulkInsertOptions = {}): Promise<T[]> {
+    if (!Array.isArray(instances)) throw new TypeError("bulkInsert takes an array of instances.");
+    const all = [...instances];
+    if (all.length > 0) await writeInstances(this.#session, all, options);
+    return all;
+  }
+
+  /** Writes the fields of an instance that have changed, and `updatedAt`. Returns the instance. */
+  async update<T extends Stored>(instance: T): Promise<T> {
+    await writeInstances(this.#session, [instance], {}, updateRow);
+    return instance;
+  }
+
+  /** Inserts an instance, or updates the row that has the same key or unique fields. `on` says which of those count. */
+  async upsert<T extends Stored>(
+    instance: T,
+    { on }: { on?: Selectable<T> | readonly Selectable<T>[] } = {},
+  ): Promise<T> {
+    const targets = on === undefined ? on : ([on].flat() as string[]);
+    await writeInstances(this.#session, [instance], {}, (...row) => upsertRow(...row, targets));
+    return instance;
+  }
+
+  /** Sets fields on the rows that match, and returns their number. */
+  updateWhere<T, const W extends object>(
+    model: Model<T>,
+    where: Where<NoInfer<T>, W> & WithKeys<W>,
+    values: Changes<NoInfer<T>>,
+  ): Promise<number>;
+  /** Sets fields on the rows that match, and returns their number. */
+  updateWhere<T, const W extends object>(
+    model: Model<T>,
+    where: Where<NoInfer<T>, W> & FilterHints<NoInfer<T>>,
+    values: Changes<NoInfer<T>>,
+  ): Promise<number>;
+  async updateWhere(model: Model<unknown>, where: object, values: object): Promise<number> {
+    return updateRows(
+      this.#session,
+      addFilters(startQuery(this.#session.catalog.tableOf(model)), [where]),
+      values,
+    );
+  }
+
+  /** Deletes the row with this key. */
+  async delete<T>(model: Model<T>, pk: KeyOf<T>): Promise<void> {
+    const table = this.#session.catalog.tableOf(model);
+    if ((await deleteRows(this.#session, queryByKey(table, pk))) === 0) throw notFound(table);
+  }
+
+  /**
+   * Runs SQL, with its values bound. Several statements run all or nothing, and the last one gives the rows.
+   *
+   * @example
+   * const { rows } = await db.execute(sql`SELECT title FROM books WHERE year = ${1815}`);
+   */
+  execute<Row = Record<string, SqlValue>>(statement: Expression<unknown>): Promise<ExecuteResult<Row>>;
+  execute<Row = Record<string, SqlValue>>(
+    text: string,
+    params?: readonly (SqlValue | boolean | Date)[],
+  ): Promise<ExecuteResult<Row>>;
+  async execute(
+    statement: Expression<unknown> | string,
+    params: readonly unknown[] = [],
+  ): Promise<ExecuteResult> {
+    if (!Array.isArray(params)) throw new TypeError("execute takes its parameters as an array.");
+    const fragment: Fragment =
+      statement instanceof Expression
+        ? verbatim(resolve(statement, new CatalogScope(this.#session.catalog)))
+        : {
+            sql: encodeText(statement),
+            params: Array.from(params, (value, at) => encodeArgument(anyValue, value, `parameter ${at + 1}`)),
+          };
+    const { values, changes, columns = [] } = await this.#session.execute(fragment);
+    const rows = splitRows(values, columns.length || 1).map((row) =>
+      Object.fromEntries(columns.map((name, at) => [name, row[at] as SqlValue])),
+    );
+    return { rows, changes };
+  }
+
+  /** Makes a model known, and creates its table, junctions and indexes, and those of the classes that it points at. */
+  async createTable(
+    model: Model<unknown>,
+    { existsOk = true, force = false }: { existsOk?: boolean; force?: boolean } = {},
+  ): Promise<void> {
+    const tables = this.#register(model);
+    const table = this.#session.catalog.tableOf(model);
+    const task = { mustBeNew: !existsOk, dropFirst: force ? dropTask(table) : undefined };
+    await this.#session.schema("sync", task, [...tables, table]);
+  }
+
+  /** Drops a model's table and junctions. It is refused while rows of other tables point at its rows. */
+  async dropTable(model: Model<unknown>): Promise<void> {
+    const table = this.#session.catalog.tableOf(model);
+    await this.#session.schema("drop", dropTask(table), [table]);
+  }
+
+  /** The names of the tables, junctions included, in alphabetical order. */
+  async getTableNames(): Promise<string[]> {
+    const names = await readAll(
+      this.#session,
+      "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY name",
+    );
+    return (names as string[]).filter((name) => !isInternalName(name));
+  }
+
+  /**
+   * Rebuilds a table to fit its model, keeping rows, keys, children, indexes and triggers.
+   *
+   * @example
+   * await tx.migrate(Book, { rename: { name: "title" }, drop: ["isbn"] });
+   */
+  async migrate(model: Model<unknown>, { rename, drop = [] }: MigrateOptions = {}): Promise<void> {
+    const { catalog, migration } = this.#session;
+    const table = catalog.tableOf(model);
+    const targets = [...table.relations.values()].flatMap((relation) =>
+      relation.kind === "forward" || (relation.kind === "many" && relation.declared) ? relation.target : [],
+    );
+    const postpone = Boolean(migration?.more && catalog.tables.includes(table));
+    const task = { rename: { ...rename }, drop: [drop].flat(), postpone, added: migration?.added ?? [] };
+    const added = await this.#session.schema("migrate", task, [...targets, table]);
+    if (migration) migration.added = added;
+    migration?.postponed[postpone ? "add" : "delete"](table);
+    this.#register(model);
+  }
+
+  /** A migration may use a model as it once was, which must not take the place of today's. */
+  #register(model: Model<unknown>): Table[] {
+    const { catalog, migration } = this.#session;
+    return migration ? [catalog.tableOf(model)] : catalog.register([model]);
+  }
+}

@@ -1,0 +1,213 @@
+import { destroyStored } from "../connection/destroy.js";
+import type { DatabaseEvents } from "../live/events.js";
+import { assembleDefinition } from "../model/build-definition.js";
+import { CODECS } from "../model/codecs.js";
+import type { Key } from "../model/types.js";
+import type { CacheStats } from "../session/cache.js";
+import type { LiveQuery } from "../session/executor.js";
+import type { Expression, UntypedSql } from "../sql/expression.js";
+import type { SqlValue } from "../sql/fragment.js";
+import { type AsyncBaseModel, createModelClass, type ModelStatics } from "./base-model.js";
+import { Core } from "./core.js";
+import { DataAccess } from "./data-access.js";
+import { checkName, checkOptions, type DatabaseOptions, MEMORY_NAME } from "./options.js";
+import { Reader } from "./reader.js";
+import { type ImportOptions, readSqliteFile } from "./sqlite-file.js";
+import { beginTransaction, runTransaction, type Transaction } from "./transaction.js";
+
+/** What `storage()` gives. Sizes are in bytes. */
+export interface StorageInfo {
+  /** The size of the SQLite file. */
+  size: number;
+  /** What the whole site stores, as the browser estimates it; `null` if it does not say. */
+  usage: number | null;
+  /** What the whole site may store; `null` if the browser does not say. */
+  quota: number | null;
+  /** Whether the browser has agreed not to evict the site's data. */
+  persisted: boolean;
+}
+
+/** What `reflect` returns: a model whose fields are the table's columns, with values as SQLite holds them. */
+export interface ReflectedModel<Columns> extends ModelStatics {
+  new (
+    input: Partial<Columns>,
+  ): AsyncBaseModel &
+    Columns & {
+      readonly pk: Key;
+      readonly "~shape": { values: Columns; inputs: Columns; links: object; key: "pk" };
+    };
+  /** The table's columns, as expressions. */
+  readonly c: { readonly [K in keyof Columns]: Expression<string extends K ? UntypedSql : Columns[K]> };
+}
+
+/** A SQLite database that runs in a worker and is stored in IndexedDB. */
+export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
+  /** The name of a database that is never stored. It also runs in Node. */
+  static readonly MEMORY_DB: ":memory:" = MEMORY_NAME;
+
+  /** The database's name; `null` for a memory database. */
+  readonly filename: string | null;
+  /** Whether the database is never stored. */
+  readonly isMemory: boolean;
+  /** Whether each write commits by itself. */
+  readonly isAutocommit: boolean;
+  readonly #core: Core;
+
+  /** Connects on first use, and touches no browser API before, so it is safe at module level and on a server. */
+  constructor(name: string, options?: DatabaseOptions);
+  constructor(options: DatabaseOptions & { memory: true });
+  constructor(first: string | DatabaseOptions, second: DatabaseOptions = {}) {
+    const options = { ...(typeof first === "object" ? first : second) };
+    const name = options.memory || first === MEMORY_NAME ? null : checkName(first);
+    checkOptions(options);
+    const core = new Core(name, options);
+    super(core.session);
+    this.#core = core;
+    this.filename = name;
+    this.isMemory = name === null;
+    this.isAutocommit = options.autoCommit !== false;
+  }
+
+  /**
+   * Opens a database, creating it or bringing it up to date as needed.
+   *
+   * @example
+   * const db = await AsyncSqliterDB.create("library", { models: [Author, Book] });
+   */
+  static create(name: string, options?: DatabaseOptions): Promise<AsyncSqliterDB>;
+  static create(options: DatabaseOptions & { memory: true }): Promise<AsyncSqliterDB>;
+  static async create(first: string | DatabaseOptions, second?: DatabaseOptions): Promise<AsyncSqliterDB> {
+    const db = new AsyncSqliterDB(first as string, second);
+    await db.connect();
+    return db;
+  }
+
+  /** Removes a stored database. Tabs that have it open get an `error` event, and can still read their copy. */
+  static async destroy(name: string): Promise<void> {
+    if (checkName(name) !== MEMORY_NAME) await destroyStored(name);
+  }
+
+  /** Whether the database is open, and its worker alive. */
+  get isConnected(): boolean {
+    return this.#core.isConnected;
+  }
+
+  /** Whether a transaction begun through this object is open, or writes have gathered. */
+  get inTransaction(): boolean {
+    return this.#core.session.inTransaction;
+  }
+
+  /** Opens the database now. After a failure, the next call tries again. */
+  async connect(): Promise<void> {
+    await this.#core.ready();
+  }
+
+  /** Waits until earlier writes are stored and other tabs' commits are read. Rejects if a deferred write has failed. */
+  async flush(): Promise<void> {
+    await this.connect();
+    await this.#core.session.settled();
+    await this.#core.connection.request("flush", {});
+  }
+
+  /** Stores what is pending, rolls back open transactions and ends the worker. Later calls reject. */
+  close(): Promise<void> {
+    return this.#core.close();
+  }
+
+  /** For `await using`: closes the database. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /**
+   * Runs `work` in a transaction, which commits if it returns and rolls back if it throws. Write through `tx` inside it.
+   *
+   * @example
+   * await db.transaction(async (tx) => {
+   *   await tx.insert(new Book({ title: "Emma", author }));
+   * });
+   */
+  transaction<T>(work: (tx: Transaction) => T | PromiseLike<T>): Promise<T> {
+    return runTransaction(this.#core.session, work);
+  }
+
+  /** Opens a transaction, to be ended with `tx.commit()` or `tx.rollback()`. With `await using`, it rolls back if left open. */
+  begin(): Promise<Transaction> {
+    return beginTransaction(this.#core.session);
+  }
+
+  /** With `autoCommit: false`, stores the writes that have gathered. */
+  commit(): Promise<void> {
+    return this.#core.session.endGathering("commit");
+  }
+
+  /** With `autoCommit: false`, drops the writes that have gathered. */
+  rollback(): Promise<void> {
+    return this.#core.session.endGathering("rollback");
+  }
+
+  /** The result of `read`, now and after each commit that changes it. Only reads through `reader` and its instances are followed. */
+  live<T>(read: (reader: Reader) => T | PromiseLike<T>): LiveQuery<T> {
+    return this.#core.live(async (executor) => read(new Reader(executor)));
+  }
+
+  /** The last committed state, as a standard SQLite file. */
+  async export(): Promise<Uint8Array<ArrayBuffer>> {
+    await this.connect();
+    return (await this.#core.connection.request("export", {})) as Uint8Array<ArrayBuffer>;
+  }
+
+  /** Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays. */
+  async import(file: Uint8Array | ArrayBuffer | Blob, options: ImportOptions = {}): Promise<void> {
+    const core = this.#core;
+    await core.session.replace(readSqliteFile(file, options), (bytes) => core.upgrade({ file: bytes }));
+  }
+
+  /** A model class for a table that has none. Give the columns' types as the type argument, if you know them. */
+  async reflect<Columns extends object = Record<string, SqlValue>>(
+    table: string,
+  ): Promise<ReflectedModel<Columns>> {
+    const { name, columns } = await this.#core.session.schema("reflect", { table: String(table) }, []);
+    const fields = columns.map((column) => ({ ...column, codec: CODECS.any }));
+    return createModelClass(
+      assembleDefinition(name, fields, [], { tableName: name }),
+    ) as ReflectedModel<Columns>;
+  }
+
+  /** The database's size, and the browser's quota and eviction status for the site. */
+  async storage(): Promise<StorageInfo> {
+    await this.connect();
+    const manager = this.isMemory ? undefined : navigator.storage;
+    const [size, estimate, persisted = false] = await Promise.all([
+      this.#core.connection.request("size", {}),
+      manager?.estimate?.(),
+      manager?.persisted?.(),
+    ]);
+    return { size, usage: estimate?.usage ?? null, quota: estimate?.quota ?? null, persisted };
+  }
+
+  /** Asks the browser not to evict the site's data, and resolves to whether it agreed. It may ask the user. */
+  async requestPersistence(): Promise<boolean> {
+    return !this.isMemory && ((await globalThis.navigator?.storage?.persist?.()) ?? false);
+  }
+
+  /** Listens to an event, and returns a function that stops listening. */
+  on<E extends keyof DatabaseEvents>(event: E, listener: (event: DatabaseEvents[E]) => void): () => void {
+    return this.#core.events.on(event, listener);
+  }
+
+  /** The result cache's hits and misses. */
+  getCacheStats(): CacheStats {
+    return this.#core.cache.stats;
+  }
+
+  /** Empties the result cache, and keeps its statistics. */
+  clearCache(): void {
+    this.#core.cache.clear();
+  }
+
+  /** Sets the result cache's statistics to zero. */
+  resetCacheStats(): void {
+    this.#core.cache.resetStats();
+  }
+}

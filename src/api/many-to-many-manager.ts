@@ -1,0 +1,85 @@
+import { type Instance, isInstance } from "../model/state.js";
+import type { ManyToMany } from "../model/table.js";
+import type { Executor } from "../session/executor.js";
+import { findExecutor } from "../session/instance-context.js";
+import { undecidedKeys } from "../write/instance-order.js";
+import { changeLinks, type LinkChange } from "../write/links.js";
+import { AsyncReverseQuery, forgetList, refreshList } from "./reverse-query.js";
+
+/** The names that raw SQL needs to use a junction, from one side. */
+export interface ManyToManySqlMetadata {
+  junctionTable: string;
+  /** The junction's column for this side's key. */
+  fromColumn: string;
+  /** The junction's column for the other side's key. */
+  toColumn: string;
+  sourceTable: string;
+  targetTable: string;
+  symmetrical: boolean;
+}
+
+/** Instances, or one array of them. */
+type Members<T> = readonly T[] | readonly [readonly T[]];
+
+/** The rows linked to one instance: the whole query builder scoped to it, and ways to change the links. */
+export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
+  readonly #owner: Instance;
+  readonly #relation: ManyToMany;
+  readonly #chosen: Executor | undefined;
+
+  /** @internal */
+  constructor(owner: Instance, relation: ManyToMany, chosen?: Executor) {
+    super(owner, relation, chosen);
+    this.#owner = owner;
+    this.#relation = relation;
+    this.#chosen = chosen;
+  }
+
+  /** The junction's table and columns, for raw SQL. */
+  get sqlMetadata(): ManyToManySqlMetadata {
+    const { junction, owner, target } = this.#relation;
+    return {
+      junctionTable: junction.name,
+      fromColumn: junction.near,
+      toColumn: junction.far,
+      sourceTable: owner.definition.tableName,
+      targetTable: target.definition.tableName,
+      symmetrical: junction.symmetrical,
+    };
+  }
+
+  /** Links stored instances. Adding one twice is harmless. */
+  add(...instances: Members<T>): Promise<void> {
+    return this.#change({ add: instances.flat() });
+  }
+
+  /** Unlinks instances. The rows themselves stay. */
+  remove(...instances: Members<T>): Promise<void> {
+    return this.#change({ remove: instances.flat() });
+  }
+
+  /** Makes these the only linked instances. */
+  set(...instances: Members<T>): Promise<void> {
+    const members = instances.flat();
+    return this.#change({ keep: members, add: members });
+  }
+
+  /** Removes all links. The rows themselves stay. */
+  clear(): Promise<void> {
+    return this.#change({ keep: [] });
+  }
+
+  async #change(change: LinkChange): Promise<void> {
+    const owner = this.#owner;
+    const others = (change.add ?? change.remove ?? []) as Instance[];
+    const executor = this.#chosen ?? findExecutor(owner);
+    // Without a database, this throws the error that fits the owner.
+    if (!executor) return changeLinks(this.#relation, owner, change);
+    await executor.inOrder(
+      () => undecidedKeys(executor, [owner, ...others.filter(isInstance)]),
+      () => changeLinks(this.#relation, owner, change, executor),
+    );
+    for (const other of others) if (other !== owner) forgetList(executor, other, this.#relation.inverse);
+    await refreshList(executor, owner, this.#relation);
+  }
+}

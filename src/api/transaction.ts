@@ -1,0 +1,58 @@
+import { type Session, TransactionSession } from "../session/session.js";
+import { DataAccess } from "./data-access.js";
+
+/** An open transaction, or a savepoint in one. It has the database's data methods, and sees its own writes. */
+export class Transaction extends DataAccess implements AsyncDisposable {
+  readonly #session: TransactionSession;
+
+  /** @internal */
+  constructor(session: TransactionSession) {
+    super(session);
+    this.#session = session;
+  }
+
+  /** Runs `work` in a savepoint, which a throw rolls back without ending this transaction. */
+  transaction<T>(work: (tx: Transaction) => T | PromiseLike<T>): Promise<T> {
+    return runTransaction(this.#session, work);
+  }
+
+  /** Opens a savepoint, to be ended with `commit` or `rollback`. */
+  begin(): Promise<Transaction> {
+    return beginTransaction(this.#session);
+  }
+
+  /** Keeps the writes. For a whole transaction it resolves once they are stored. */
+  commit(): Promise<void> {
+    return this.#session.commit();
+  }
+
+  /** Drops the writes. Instances become as unsaved or as changed as they were. */
+  rollback(): Promise<void> {
+    return this.#session.rollback();
+  }
+
+  /** For `await using`: rolls back, unless the transaction has ended. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#session.isOpen) await this.rollback();
+  }
+}
+
+async function beginSession(parent: Session): Promise<TransactionSession> {
+  const session = await parent.begin();
+  if (parent instanceof TransactionSession) parent.nested = session;
+  return session;
+}
+
+export async function beginTransaction(parent: Session): Promise<Transaction> {
+  return new Transaction(await beginSession(parent));
+}
+
+export async function runTransaction<T>(
+  parent: Session,
+  work: (tx: Transaction) => T | PromiseLike<T>,
+): Promise<T> {
+  if (typeof work !== "function")
+    throw new TypeError("transaction takes a function. For the manual form, use begin().");
+  const session = await beginSession(parent);
+  return session.run(() => work(new Transaction(session)));
+}

@@ -1,0 +1,74 @@
+// Filters and counts across to-many relations.
+import type { Relation, Table, ToMany } from "../model/table.js";
+import { type Fragment, join, q, quote } from "../sql/fragment.js";
+import { compare, Operand, type Operator } from "../sql/operators.js";
+import type { Path } from "./path.js";
+import { belongsTo, ownersOf } from "./relation-sql.js";
+import { childAlias, joinCondition, Scope } from "./scope.js";
+
+function asksForNull(operator: Operator, value: unknown): boolean {
+  return operator === "eq"
+    ? value === null
+    : operator === "isnull"
+      ? value === true
+      : operator === "notnull" && value === false;
+}
+
+/** The condition that one key of a filter stands for. */
+export function pathCondition(scope: Scope, path: Path, value: unknown): Fragment {
+  return path.hops.some(({ kind }) => kind !== "forward")
+    ? hasRelated(scope, path, value)
+    : compare(scope.operandAt(path), path.operator ?? "eq", value);
+}
+
+/** Each to-many relation on the way becomes a subquery, so no row is repeated. `IN` lets SQLite start from either side. */
+function hasRelated(scope: Scope, path: Path, value: unknown): Fragment {
+  const { hops, field, operator = "eq" } = path;
+  const split = hops.findIndex(({ kind }) => kind !== "forward");
+  const relation = hops[split] as ToMany;
+  const { target } = relation;
+  const owner = scope.follow(hops.slice(0, split));
+  const inner = new Scope(target, childAlias(owner, relation.name));
+  const rest = hops.slice(split + 1);
+  const ownerKey = `${owner}.${quote(relation.owner.keyField.column)}`;
+  const exists = (test: Fragment = "1"): Fragment => {
+    const rows = (column: string): Fragment =>
+      q`SELECT ${column} FROM ${inner.from} WHERE ${column} IS NOT NULL AND ${test}`;
+    // A null key on either side makes `IN` unknown, where "has such a row" is plainly false.
+    return q`(${ownerKey} IS NOT NULL AND ${ownerKey} IN (${ownersOf(relation, inner.alias, rows)}))`;
+  };
+  if (field || rest.length > 0) return exists(pathCondition(inner, { ...path, hops: rest }, value));
+  if (asksForNull(operator, value)) return q`NOT ${exists()}`;
+  const key = target.keyOperand(inner.alias);
+  return exists(
+    compare(key.parts ? key : new Operand(key.sql, target.referenceConverter(), key.label), operator, value),
+  );
+}
+
+/** Each count is a subquery of its own, so two of them cannot inflate each other. */
+export function countRelated(scope: Scope, hops: readonly Relation[], distinct: boolean): Fragment {
+  let owner = scope.alias;
+  const tables: string[] = [];
+  const links: Fragment[] = [];
+  const keyOf = ({ definition }: Table): string[] =>
+    definition.key.map(({ column }) => `hex(${owner}.${quote(column)})`);
+  let route = keyOf(scope.table);
+  for (const relation of hops) {
+    const next = childAlias(owner, `~${relation.name}`);
+    tables.push(`${relation.target.sql} AS ${next}`);
+    const ownerKey = `${owner}.${quote(relation.owner.keyField.column)}`;
+    links.push(
+      relation.kind === "forward"
+        ? joinCondition(relation, owner, next)
+        : belongsTo(relation, ownerKey, next),
+    );
+    owner = next;
+    route = [...(distinct ? [] : route), ...keyOf(relation.target)];
+  }
+  const related = q`FROM ${tables.join(" CROSS JOIN ")} WHERE ${join(links, " AND ")}`;
+  // Counts do not add up where rows share targets or a join repeats rows. Then each row lists what it
+  // reaches, and the group counts the list.
+  return distinct || scope.joined.size > 0
+    ? q`sqliter_count_distinct(group_concat((SELECT group_concat(${route.join(" || '-' || ")}) ${related})))`
+    : q`sum((SELECT count(*) ${related}))`;
+}

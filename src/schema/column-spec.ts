@@ -1,0 +1,17 @@
+import type { Field } from "../model/definition.js";
+import type { ForeignKeyOptions } from "../model/field-specs.js";
+import type { Table } from "../model/table.js";
+import type { ColumnSpec } from "../protocol/schema-messages.js";
+
+/** A column that holds what a field holds, as the worker is told of it. */
+export function columnSpec(name: string, table: Table, field: Field): ColumnSpec {
+  const { kind, shape, type } = table.codec(field);
+  return { name, kind, shape, type, nullable: false };
+}
+
+export function referenceTo(
+  target: Table,
+  { onDelete, onUpdate }: ForeignKeyOptions,
+): ColumnSpec["references"] {
+  return { table: target.definition.tableName, column: target.keyField.column, onDelete, onUpdate };
+}

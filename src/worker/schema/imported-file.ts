@@ -1,0 +1,65 @@
+// Checks a file before it replaces the user's data.
+import { DatabaseCorruptError, SqlExecutionError } from "../../errors.js";
+import { hex } from "../../sql/fragment.js";
+import type { StatementRunner } from "./statement-runner.js";
+
+const MAGIC = "SQLite format 3\0";
+const HEADER_BYTES = 100;
+
+const OTHER_FORMATS: [RegExp, string][] = [
+  [/^1f8b/, "it is gzipped. Unpack it first"],
+  [/^504b0304/, "it is a zip archive. Unpack it first"],
+  [/^377f068[23]/, "it is a write-ahead log (-wal), not the database itself"],
+];
+
+function refuse(reason: string, cause?: unknown): DatabaseCorruptError {
+  return new DatabaseCorruptError(`The file cannot be imported: ${reason}. The current data is unchanged.`, {
+    cause,
+  });
+}
+
+function whatElse(file: Uint8Array): string {
+  const start = hex(file.subarray(0, 4));
+  const known = OTHER_FORMATS.find(([pattern]) => pattern.test(start));
+  if (known) return known[1];
+  // Without its NULs, UTF-16 text reads like ASCII.
+  const text = new TextDecoder().decode(file.subarray(0, 4096)).replaceAll("\0", "");
+  if (/^\W*(PRAGMA|BEGIN|CREATE|INSERT|DROP)\s/im.test(text))
+    return "it is SQL text, not a database file. Run it with execute()";
+  return "it is not a SQLite database, or it is encrypted";
+}
+
+/** Refuses what is not a whole SQLite file, and makes the rest ready to open. */
+export function acceptFile(file: Uint8Array): void {
+  if (file.length === 0) throw refuse("it is empty");
+  if (!MAGIC.startsWith(String.fromCharCode(...file.subarray(0, MAGIC.length)))) throw refuse(whatElse(file));
+  if (file.length < HEADER_BYTES) throw refuse("it is truncated");
+  const header = new DataView(file.buffer);
+  const pageSize = header.getUint16(16) === 1 ? 65_536 : header.getUint16(16);
+  const [schemaFormat, encoding] = [header.getUint32(44), header.getUint32(56)];
+  if (pageSize < 512 || (pageSize & (pageSize - 1)) !== 0 || schemaFormat > 4 || encoding > 3)
+    throw refuse("its header is damaged, or it is encrypted");
+  if ((file[18] as number) > 2)
+    throw refuse("its header is damaged, or forbids this version of SQLite to write");
+  // Old versions of SQLite leave the page count stale, which these two counters show by differing.
+  const pages = header.getUint32(24) === header.getUint32(92) ? header.getUint32(28) : 0;
+  if (pages ? file.length < pages * pageSize : file.length % pageSize !== 0) throw refuse("it is truncated");
+  // These bytes ask for a write-ahead log, which needs shared memory.
+  if (file[18] === 2 || file[19] === 2) file.fill(1, 18, 20);
+}
+
+/** Reads every page of a file that is about to replace the user's data. */
+export function checkPages(runner: StatementRunner): void {
+  try {
+    const findings = runner.run("PRAGMA quick_check(1000)");
+    // Rows that break a rule of their own table are the owner's business, and can be read.
+    const damage = findings.find(
+      (finding) => !/^(ok$|CHECK constraint failed|NULL value in|\S+ value in)/.test(String(finding)),
+    );
+    if (damage !== undefined) throw refuse(`it is damaged (${String(damage).slice(0, 200)})`);
+  } catch (error) {
+    // A collation or function of another program stops the check, but harms only the statements that need it.
+    if (!(error instanceof SqlExecutionError && /^(no such|unknown function)/.test(error.message)))
+      throw error;
+  }
+}

@@ -1,0 +1,38 @@
+import type { MigrateTask, TableSpec } from "../../protocol/schema-messages.js";
+import { readObjects, readTable } from "./introspect.js";
+import { rebuildTable } from "./rebuild.js";
+import { reshapeColumns } from "./reshape-columns.js";
+import { schemaError } from "./schema-errors.js";
+import { dropSearchSql } from "./search-ddl.js";
+import type { StatementRunner } from "./statement-runner.js";
+import { syncTables } from "./sync.js";
+
+/** Makes the last of `specs` fit, or creates it. The others are the tables around it, which are created if missing. */
+export function migrateTable(
+  runner: StatementRunner,
+  specs: readonly TableSpec[],
+  task: MigrateTask,
+): string[] {
+  const spec = specs.at(-1) as TableSpec;
+  const objects = readObjects(runner);
+  const stored = readTable(runner, objects, spec.name);
+  const isNeeded = ({ model, columns }: TableSpec): boolean =>
+    model !== undefined || columns.some(({ references }) => references?.table === spec.name);
+  syncTables(
+    runner,
+    specs.filter((other) => other !== spec && isNeeded(other) && !readTable(runner, objects, other.name)),
+  );
+  let added = [...task.added];
+  try {
+    if (stored) {
+      runner.runAll(dropSearchSql(spec.name));
+      added = reshapeColumns(runner, spec, stored, task);
+      if (task.postpone) return added;
+      rebuildTable(runner, spec);
+    }
+  } catch (error) {
+    throw schemaError(error, spec);
+  }
+  syncTables(runner, [spec]);
+  return added;
+}

@@ -1,0 +1,142 @@
+import { messageOf } from "../../errors.js";
+import { OWN_PREFIX } from "../../model/naming.js";
+import type { TableSpec } from "../../protocol/schema-messages.js";
+import { bound, type Fragment, q, quote, quoteAll } from "../../sql/fragment.js";
+import { checkReferences, checkValues, findOrphans } from "./check-rows.js";
+import { createTableSql, hasAutomaticKey } from "./ddl.js";
+import { fillDefaults } from "./defaults.js";
+import {
+  findReferrers,
+  hasRows,
+  readObjects,
+  readTable,
+  type SchemaObject,
+  type StoredTable,
+  sameName,
+} from "./introspect.js";
+import { DROPPED_PREFIX } from "./reshape-columns.js";
+import { mismatch } from "./schema-errors.js";
+import type { StatementRunner } from "./statement-runner.js";
+
+const OLD: string = `${OWN_PREFIX}old`;
+
+/**
+ * Renames a table while all foreign keys go on naming its old name. SQLite rewrites them unless foreign keys
+ * are off, which cannot be arranged inside a transaction, so their text is put back as it was. Nothing then
+ * points at the renamed table, and dropping it starts no cascade.
+ */
+function setTableAside(runner: StatementRunner, name: string, children: readonly SchemaObject[]): void {
+  const head = `CREATE TABLE ${quote(OLD)}`;
+  const setText = (table: string, text: Fragment): unknown =>
+    runner.run(q`UPDATE sqlite_schema SET sql = ${text} WHERE type = 'table' AND name = ${bound(table)}`);
+  // The legacy rename leaves views and triggers as they are.
+  runner.withPragmas(["legacy_alter_table = ON"], ["legacy_alter_table = OFF"], () =>
+    runner.run(`ALTER TABLE ${quote(name)} RENAME TO ${quote(OLD)}`),
+  );
+  runner.withPragmas(["writable_schema = ON"], ["writable_schema = RESET"], () => {
+    for (const child of children) setText(child.name, bound(child.sql));
+    setText(
+      OLD,
+      q`${bound(head)} || replace(substr(sql, ${bound(head.length + 1)}), ${bound(quote(OLD))}, ${bound(quote(name))})`,
+    );
+  });
+}
+
+function copyRowsSql(spec: TableSpec, objects: readonly SchemaObject[]): Fragment[] {
+  const columns = quoteAll(spec.columns.map(({ name }) => name));
+  const keepsCount = hasAutomaticKey(spec) && objects.some(({ name }) => name === "sqlite_sequence");
+  return [
+    createTableSql(spec),
+    // The highest key ever used may belong to a deleted row.
+    ...(keepsCount
+      ? [
+          q`INSERT INTO sqlite_sequence SELECT ${bound(spec.name)}, seq FROM sqlite_sequence WHERE name = ${bound(OLD)}`,
+        ]
+      : []),
+    `INSERT INTO ${quote(spec.name)} (${columns}) SELECT ${columns} FROM ${quote(OLD)}`,
+    `DROP TABLE ${quote(OLD)}`,
+  ];
+}
+
+function refuseLosses(spec: TableSpec, stored: StoredTable, objects: readonly SchemaObject[]): void {
+  const lost = stored.columns.filter(
+    ({ name }) =>
+      !name.startsWith(DROPPED_PREFIX) && !spec.columns.some((column) => sameName(column.name, name)),
+  );
+  if (lost.length > 0) {
+    const differences = lost.map(({ name }) => ({
+      column: name,
+      problem: "has no field, and would be lost",
+    }));
+    throw mismatch(spec, differences, "List it in the rename or drop option of migrate.");
+  }
+  // Renaming a dropped column has left its new name in whatever uses it.
+  for (const { type, name, sql } of objects) {
+    const column = stored.columns.find(
+      (each) => each.name.startsWith(DROPPED_PREFIX) && sql?.includes(each.name),
+    );
+    if (!column || type === "index" || name === stored.name) continue;
+    const problem = `is used by the ${type} "${name}"`;
+    throw mismatch(
+      spec,
+      [{ column: column.name.replace(/^.*?dropped_\d+_/, ""), problem }],
+      "Drop or change that first.",
+    );
+  }
+}
+
+/** Checked before the copy, because a NULL put into an integer key would silently become a new number. */
+function fillRequired(runner: StatementRunner, spec: TableSpec, stored: StoredTable): void {
+  for (const column of spec.columns.filter(({ nullable, automatic }) => !nullable && !automatic)) {
+    const isMissing = `${quote(column.name)} IS NULL`;
+    if (column.defaults) fillDefaults(runner, spec, column, stored, isMissing);
+    if (!hasRows(runner, spec.name, isMissing)) continue;
+    const advice = "Give the field a default, allow null, or fill the rows first.";
+    throw mismatch(spec, [{ column: column.name, problem: "has rows without a value" }], advice);
+  }
+}
+
+/**
+ * Replaces a table that has all of its model's columns by one defined exactly as the model says, with the same
+ * rows, children, and the indexes and triggers that the library did not make.
+ */
+export function rebuildTable(runner: StatementRunner, spec: TableSpec): void {
+  const objects = readObjects(runner);
+  const stored = readTable(runner, objects, spec.name) as StoredTable;
+  refuseLosses(spec, stored, objects);
+  const children = [...new Set(findReferrers(runner, spec.name).map(({ table }) => table))];
+  const knownOrphans = children.map((child) => findOrphans(runner, child).length);
+  const attached = objects.filter(
+    ({ type, table, sql }) => /index|trigger/.test(type) && sameName(table, spec.name) && sql,
+  );
+  const kept = attached.filter(
+    ({ name, sql }) => !name.startsWith(OWN_PREFIX) && !sql?.includes(DROPPED_PREFIX),
+  );
+
+  // Triggers go first, so that none fires for the migration's own writes.
+  runner.runAll(
+    attached.filter(({ type }) => type === "trigger").map(({ name }) => `DROP TRIGGER ${quote(name)}`),
+  );
+  fillRequired(runner, spec, stored);
+  runner.withoutKeyChecks(() => {
+    setTableAside(
+      runner,
+      stored.name,
+      objects.filter(({ type, name }) => type === "table" && children.includes(name)),
+    );
+    runner.runAll(copyRowsSql(spec, objects));
+  });
+  checkValues(runner, spec);
+  runner.runAll(kept.map(({ sql }) => sql as string));
+
+  checkReferences(runner, spec, spec.name, 0);
+  for (const [at, child] of children.entries()) {
+    try {
+      checkReferences(runner, spec, child, knownOrphans[at] as number);
+    } catch (error) {
+      if (!messageOf(error).startsWith("foreign key mismatch")) throw error;
+      const differences = [{ column: spec.key.join(", "), problem: `is not what "${child}" points at` }];
+      throw mismatch(spec, differences, "Copy both tables into new ones instead.", error);
+    }
+  }
+}

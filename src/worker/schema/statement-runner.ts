@@ -1,0 +1,44 @@
+import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
+import type { SchemaAnswer } from "../../protocol/schema-messages.js";
+import { type Fragment, render } from "../../sql/fragment.js";
+
+export type RunStatement = (statement: Statement, onRows?: (values: SqlValue[]) => void) => Result;
+
+/** What a schema task runs its statements on, and what it has to tell the page besides its answer. */
+export class StatementRunner {
+  readonly notes: Pick<SchemaAnswer, "foreignDates" | "log"> = { foreignDates: [], log: [] };
+  readonly #run: RunStatement;
+  readonly #logging: boolean;
+
+  constructor(run: RunStatement, logging: boolean) {
+    this.#run = run;
+    this.#logging = logging;
+  }
+
+  /** Returns the rows, laid end to end. With `onRows`, those of a long result go there instead. */
+  run(fragment: Fragment, onRows?: (values: SqlValue[]) => void): SqlValue[] {
+    const statement = render(fragment);
+    const { values, ms } = this.#run(statement, onRows);
+    if (this.#logging) this.notes.log.push({ ...statement, ms });
+    return values;
+  }
+
+  runAll(fragments: readonly Fragment[]): void {
+    for (const fragment of fragments) this.run(fragment);
+  }
+
+  /** Runs `work` with pragmas set. They are not part of the transaction, so they are put back whatever happens. */
+  withPragmas(on: readonly string[], off: readonly string[], work: () => void): void {
+    try {
+      this.runAll(on.map((pragma) => `PRAGMA ${pragma}`));
+      work();
+    } finally {
+      this.runAll(off.map((pragma) => `PRAGMA ${pragma}`));
+    }
+  }
+
+  /** Turning this pragma off forgets the violations that it has counted. */
+  withoutKeyChecks(work: () => void): void {
+    this.withPragmas(["defer_foreign_keys = ON"], ["defer_foreign_keys = OFF"], work);
+  }
+}

@@ -1,0 +1,73 @@
+// The automatic step: it adds what is missing, and never drops or rebuilds a user's table.
+
+import { SchemaMismatchError } from "../../errors.js";
+import type { TableSpec } from "../../protocol/schema-messages.js";
+import { addColumn } from "./add-column.js";
+import { createTableSql, missingIndexesSql } from "./ddl.js";
+import { findDifferences } from "./differences.js";
+import {
+  findColumn,
+  keyOf,
+  readObjects,
+  readTable,
+  type SchemaObject,
+  type StoredTable,
+} from "./introspect.js";
+import { mismatch, schemaError } from "./schema-errors.js";
+import { missingSearchSql } from "./search-ddl.js";
+import type { StatementRunner } from "./statement-runner.js";
+
+type Step = () => void;
+
+function planTable(
+  runner: StatementRunner,
+  spec: TableSpec,
+  stored: StoredTable | undefined,
+  objects: SchemaObject[],
+  taken: Set<string>,
+): Step[] {
+  for (const { name, kind, type } of spec.columns) {
+    const storedType = (stored && findColumn(stored, name)?.type) ?? type;
+    if (/^(date|day)$/.test(kind) && storedType !== type) runner.notes.foreignDates.push([spec.name, name]);
+  }
+  if (stored?.isView) return [];
+  const added = stored ? spec.columns.filter(({ name }) => !findColumn(stored, name)) : [];
+  const key = stored ? keyOf(stored).map(({ name }) => name) : spec.key;
+  const statements = [
+    ...missingIndexesSql(spec, key, stored?.indexes ?? [], taken),
+    ...missingSearchSql(spec, objects),
+  ];
+  if (stored && added.length + statements.length === 0) return [];
+  const step = (): void => {
+    try {
+      for (const column of added) addColumn(runner, spec, column, stored as StoredTable);
+      runner.runAll(stored ? statements : [createTableSql(spec), ...statements]);
+    } catch (error) {
+      throw schemaError(error, spec);
+    }
+  };
+  return [step];
+}
+
+/** The steps that bring the stored schema up to `specs`. Only reads, and throws if adding things cannot do it. */
+export function planSync(runner: StatementRunner, specs: readonly TableSpec[]): Step[] {
+  const objects = readObjects(runner);
+  const tables = specs.map((spec) => [spec, readTable(runner, objects, spec.name)] as const);
+  const errors = tables.flatMap(([spec, stored]) => {
+    const differences = stored ? findDifferences(spec, stored) : [];
+    const advice = spec.model
+      ? `Add a migration that calls tx.migrate(${spec.model}, { rename, drop }), or change the model.`
+      : "Give the relation a through model for this table, or rename its columns in a migration.";
+    return differences.length > 0 ? [mismatch(spec, differences, advice)] : [];
+  });
+  if (errors.length > 0) {
+    const details = { model: errors[0]?.model, fields: errors[0]?.fields };
+    throw new SchemaMismatchError(errors.map(({ message }) => message).join("\n"), details);
+  }
+  const taken = new Set(objects.map(({ name }) => name.toLowerCase()));
+  return tables.flatMap(([spec, stored]) => planTable(runner, spec, stored, objects, taken));
+}
+
+export function syncTables(runner: StatementRunner, specs: readonly TableSpec[]): void {
+  for (const step of planSync(runner, specs)) step();
+}

@@ -1,0 +1,34 @@
+import { TableCreationError } from "../../errors.js";
+import type { SchemaRequest, TableSpec } from "../../protocol/schema-messages.js";
+import { dropTable } from "./drop.js";
+import { needsUpgrade, startUpgrade } from "./history.js";
+import { checkPages } from "./imported-file.js";
+import { readObjects, readTable } from "./introspect.js";
+import { migrateTable } from "./migrate.js";
+import { reflectTable } from "./reflect.js";
+import type { StatementRunner } from "./statement-runner.js";
+import { syncTables } from "./sync.js";
+
+/** Runs one of the page's schema tasks. The caller makes it all or nothing. */
+export function runSchemaTask(runner: StatementRunner, { task, args, specs }: SchemaRequest): unknown {
+  const subject = specs.at(-1) as TableSpec;
+  switch (task) {
+    case "inspect":
+      return needsUpgrade(runner, specs, args);
+    case "startUpgrade":
+      if (args.imported) checkPages(runner);
+      return startUpgrade(runner, args);
+    case "sync":
+      if (args.dropFirst) dropTable(runner, subject, args.dropFirst);
+      if (args.mustBeNew && readTable(runner, readObjects(runner), subject.name)) {
+        throw new TableCreationError(`The table "${subject.name}" exists already.`, { model: subject.model });
+      }
+      return syncTables(runner, specs);
+    case "migrate":
+      return migrateTable(runner, specs, args);
+    case "drop":
+      return dropTable(runner, subject, args);
+    case "reflect":
+      return reflectTable(runner, args.table);
+  }
+}
