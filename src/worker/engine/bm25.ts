@@ -1,8 +1,10 @@
+import type { SqlFunctions } from "./sql-function.js";
+
 const K1 = 1.2;
 const B = 0.75;
 
 /** Okapi BM25 of one row, summed over its columns, from FTS4's `matchinfo(table, 'pcnalx')`. */
-export function bm25(info: Uint32Array): number {
+function bm25(info: Uint32Array): number {
   const at = (index: number): number => info[index] as number;
   const [phrases, columns, rows] = [at(0), at(1), at(2)];
   let score = 0;
@@ -18,3 +20,10 @@ export function bm25(info: Uint32Array): number {
   }
   return score;
 }
+
+export const RANK_FUNCTIONS: SqlFunctions = {
+  sqliter_bm25: {
+    takes: "values",
+    run: (info: Uint8Array): number => bm25(new Uint32Array(info.buffer, 0, info.length >>> 2)),
+  },
+};

@@ -9,13 +9,12 @@ import type { SqlValue } from "../../protocol/messages.js";
 import type { PackedRows } from "../../protocol/packed-rows.js";
 import { lengthOf } from "../../sql/fragment.js";
 import { RowPacker } from "./row-packer.js";
-import type { Sqlite } from "./sqlite.js";
+import { BLOB, FLOAT, INTEGER, type Sqlite, TEXT } from "./sqlite.js";
 
 const ROW = 100;
 const DONE = 101;
 const OUT_OF_RANGE = 25;
 const STATIC = 0;
-const [INTEGER, FLOAT, TEXT, BLOB] = [1, 2, 3, 4];
 
 /** A read with more values than this is packed, and sent in pieces. */
 const MAX_PLAIN_VALUES = 100;

@@ -5,9 +5,8 @@ type CFunction = (...args: number[]) => number;
 type CName =
   | `bind_${"blob" | "double" | "int" | "text"}`
   | `column_${"blob" | "bytes" | "count" | "double" | "name" | "text" | "type"}`
-  | `value_${"bytes" | "text"}`
-  | `result_${"double" | "null" | "text"}`
-  | "value_blob"
+  | `value_${"blob" | "bytes" | "double" | "text" | "type"}`
+  | `result_${"blob" | "double" | "error" | "text"}`
   | "open"
   | "close_v2"
   | "prepare_v2"
@@ -21,8 +20,15 @@ type CName =
 /** The C functions that sql.js exports under their own names. Its JavaScript wrappers lose values. */
 export type CApi = Record<`_sqlite3_${CName}` | "_malloc" | "_free", CFunction> & {
   _sqlite3_bind_int64(statement: number, index: number, value: bigint): number;
+  _sqlite3_result_int64(context: number, value: bigint): void;
   addFunction(callback: (...args: never[]) => unknown, signature: string): number;
 };
+
+/** SQLite's codes for the types of values. */
+export const INTEGER = 1;
+export const FLOAT = 2;
+export const TEXT = 3;
+export const BLOB = 4;
 
 const encoder: TextEncoder = new TextEncoder();
 const decoder: TextDecoder = new TextDecoder("utf-8", { ignoreBOM: true });

@@ -1,0 +1,3 @@
+import type { SqlFunctions } from "./sql-function.js";
+
+export const JSON_FUNCTIONS: SqlFunctions = {};

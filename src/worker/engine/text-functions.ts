@@ -1,0 +1,26 @@
+// SQLite's own text functions know only ASCII case, and most stop at a NUL.
+import type { SqlFunctions } from "./sql-function.js";
+
+/**
+ * One spelling for every case and composition of a text. The trip through upper case expands `ß` and
+ * ligatures; the dotless `ı` sits it out, because it would come back as `i`.
+ */
+function foldCase(text: string): string {
+  if (!/[^\0-\x7f]/.test(text)) return text.toLowerCase();
+  return text
+    .normalize("NFD")
+    .toLowerCase()
+    .replace(/[^ı]+/g, (run) => run.toUpperCase().toLowerCase())
+    .replaceAll("ς", "σ")
+    .normalize("NFC");
+}
+
+export const TEXT_FUNCTIONS: SqlFunctions = {
+  sqliter_fold: { takes: "text", run: foldCase },
+  sqliter_lower: { takes: "text", run: (text: string): string => text.toLowerCase() },
+  sqliter_upper: { takes: "text", run: (text: string): string => text.toUpperCase() },
+  sqliter_ends_with: {
+    takes: "text",
+    run: (text: string, end: string): number => Number(text.endsWith(end)),
+  },
+};
