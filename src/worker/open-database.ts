@@ -9,7 +9,7 @@ import type { Notice, OpenOptions, Operations, Result } from "../protocol/messag
 import { Engine } from "./engine/engine.js";
 import type { RowSink } from "./engine/prepared.js";
 import { loadRuntime, type Runtime } from "./engine/runtime.js";
-import { firstWord, tunesWrites } from "./engine/sql-text.js";
+import { firstWord } from "./engine/sql-text.js";
 import type { Touched } from "./pages/touched.js";
 import { type FileStore, type FileStoreOwner, memoryStore } from "./storage/file-store.js";
 import { Conflict } from "./storage/position.js";
@@ -61,7 +61,7 @@ export class OpenDatabase implements FileStoreOwner {
   execute({ scope, statement, unlessWrite }: Operations["execute"][0], caller: Caller): void {
     const { engine } = this;
     if (scope === 0 && this.#onlyReads(statement.sql)) {
-      caller.resolve((tunesWrites(statement.sql) ? engine.main : engine.committed).runScript(statement));
+      caller.resolve(engine.readScript(statement));
       return;
     }
     const bare = scope === 0 && firstWord(statement.sql) === "VACUUM";

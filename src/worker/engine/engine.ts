@@ -2,14 +2,19 @@ import { SqlExecutionError } from "../../errors.js";
 import type { Result, Statement } from "../../protocol/messages.js";
 import { Layer, type Pages } from "../pages/pages.js";
 import { joinTouched, type Touched, UNTOUCHED } from "../pages/touched.js";
+import { DeferredKeys } from "./deferred-keys.js";
 import type { Effects } from "./effects.js";
-import type { RowSink } from "./prepared.js";
+import { isSevere, type RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
-import { SqliteConnection } from "./sqlite-connection.js";
+import { setsDeferredKeys, tunesWrites } from "./sql-text.js";
+import { type RowStatement, SqliteConnection } from "./sqlite-connection.js";
 import type { VirtualFile } from "./vfs.js";
 
 const MAIN_CACHE_KIB = 32_768;
 const SNAPSHOT_CACHE_KIB = 2048;
+
+/** Hears of each statement that a call has run. `ms` is missing for one that failed. */
+export type StatementLog = (statement: Statement, ms: number | undefined) => void;
 
 /**
  * Runs SQL on two connections. The main one writes to `draft`, and also reads while nothing is pending.
@@ -19,13 +24,18 @@ export class Engine {
   readonly #runtime: Runtime;
   readonly #draft: Layer;
   readonly #visible: Pages;
+  readonly #log: StatementLog | undefined;
   #main: SqliteConnection | undefined;
   #snapshot: SqliteConnection | undefined;
   #writing = false;
   #touched: Touched = UNTOUCHED;
   #replaced = false;
+  #deferredKeys: DeferredKeys = new DeferredKeys();
+  /** Whether a statement of the open transaction has failed severely. */
+  #isCacheSuspect = false;
 
-  constructor(runtime: Runtime, draft: Layer, visible: Pages) {
+  constructor(runtime: Runtime, draft: Layer, visible: Pages, log?: StatementLog) {
+    this.#log = log;
     this.#runtime = runtime;
     this.#draft = draft;
     this.#visible = visible;
@@ -44,11 +54,7 @@ export class Engine {
   /** A connection that sees the last committed state. */
   get committed(): SqliteConnection {
     if (!this.#writing && this.#draft.sameAs(this.#visible)) return this.main;
-    this.#snapshot ??= new SqliteConnection(
-      this.#runtime,
-      this.#fileOf(this.#visible, () => false),
-      SNAPSHOT_CACHE_KIB,
-    );
+    this.#snapshot ??= this.#connectReadOnly(this.#visible);
     return this.#snapshot;
   }
 
@@ -57,7 +63,9 @@ export class Engine {
     const onEffects = (effects: Effects): void => {
       tables = effects.reads;
     };
-    const result = (inside ? this.main : this.committed).run(statement, track ? onEffects : undefined, sink);
+    const result = this.#logged(statement, () =>
+      (inside ? this.main : this.committed).run(statement, track ? onEffects : undefined, sink),
+    );
     if (tables) result.tables = tables;
     return result;
   }
@@ -66,18 +74,27 @@ export class Engine {
     return statements.map((statement) => this.writeOne(statement));
   }
 
-  writeOne(statement: Statement, sink?: RowSink): Result {
-    return this.main.run(statement, this.#note, sink);
+  writeOne(statement: RowStatement, sink?: RowSink): Result {
+    return this.#logged(statement, () => this.main.run(statement, this.#noteOwn, sink));
   }
 
   writeScript(statement: Statement): Result {
-    return this.main.runScript(statement, this.#note);
+    return this.#logged(statement, () => this.main.runScript(statement, this.#noteUsers));
+  }
+
+  /** Runs a user's statement that writes nothing, on the last committed state. */
+  readScript(statement: Statement): Result {
+    return this.#logged(statement, () =>
+      (tunesWrites(statement.sql) ? this.main : this.committed).runScript(statement),
+    );
   }
 
   /** `VACUUM` is atomic by itself and refuses to run in a transaction. End it with `finish`. */
   vacuum(statement: Statement): Result {
     if (this.main.hasMore(statement.sql)) throw new SqlExecutionError("VACUUM must be run on its own.");
     this.#writing = true;
+    // It may renumber the rows of any table that has no key of its own.
+    this.#touched = null;
     return this.writeScript(statement);
   }
 
@@ -107,8 +124,14 @@ export class Engine {
     this.main.command(depth ? `SAVEPOINT s${depth}` : "BEGIN");
   }
 
+  /** Call it before a user's migration runs. */
+  beforeMigration(): void {
+    if (this.#replaced) this.#deferredKeys.noteStart(this.main);
+  }
+
   /** After depth 0, call `finish`. */
   commit(depth: number): void {
+    if (depth === 0) this.#deferredKeys.check(this.main, () => this.#connectReadOnly(this.#draft.below));
     this.main.command(depth ? `RELEASE s${depth}` : "COMMIT");
   }
 
@@ -117,7 +140,25 @@ export class Engine {
     const touched = this.#touched;
     this.#touched = UNTOUCHED;
     this.#writing = this.#replaced = false;
+    this.#deferredKeys = new DeferredKeys();
+    if (this.#isCacheSuspect) this.reconnect();
     return touched;
+  }
+
+  /**
+   * Call it after any failure, a read's too. Returns false if SQLite has rolled back the open transaction by itself,
+   * as it does when memory, storage or the file's limit runs out. Then call `rollback`.
+   */
+  survives(error: unknown): boolean {
+    if (isSevere(error)) {
+      if (this.#writing) {
+        this.#isCacheSuspect = true;
+        this.reconnectSnapshot();
+      } else this.reconnect();
+    }
+    if (!this.#writing || this.#main?.isInTransaction()) return true;
+    this.#isCacheSuspect = true;
+    return false;
   }
 
   /** Returns false if SQLite has already rolled back the whole transaction, as some errors make it do. */
@@ -135,9 +176,10 @@ export class Engine {
 
   rollback(): void {
     try {
-      this.#main?.command("ROLLBACK");
+      if (this.#writing) this.#main?.command("ROLLBACK");
     } catch {
       // SQLite has rolled back already, or no transaction began.
+      this.#isCacheSuspect = true;
     }
     // A large transaction spills pages before it commits, and some outlast its rollback.
     this.#draft.clear();
@@ -150,6 +192,7 @@ export class Engine {
    * the file has been replaced or wound back, so new connections are needed.
    */
   reconnect(): void {
+    this.#isCacheSuspect = false;
     this.#main?.close();
     this.#main = undefined;
     this.reconnectSnapshot();
@@ -160,9 +203,33 @@ export class Engine {
     this.#snapshot = undefined;
   }
 
-  readonly #note = (effects: Effects): void => {
+  readonly #noteOwn = (effects: Effects, sql: string): void => this.#note(effects, sql, false);
+  readonly #noteUsers = (effects: Effects, sql: string): void => this.#note(effects, sql, true);
+
+  #note(effects: Effects, sql: string, byUser: boolean): void {
     this.#touched = joinTouched(this.#touched, effects.changesSchema ? null : effects.writes);
-  };
+    // The pragma has acted already, when it was compiled.
+    if (!effects.isWrite && setsDeferredKeys(sql)) this.#deferredKeys.notePragma(this.main, byUser);
+  }
+
+  #logged(statement: Statement, run: () => Result): Result {
+    if (!this.#log) return run();
+    let result: Result | undefined;
+    try {
+      result = run();
+      return result;
+    } finally {
+      this.#log(statement, result?.ms);
+    }
+  }
+
+  #connectReadOnly(pages: Pages): SqliteConnection {
+    return new SqliteConnection(
+      this.#runtime,
+      this.#fileOf(pages, () => false),
+      SNAPSHOT_CACHE_KIB,
+    );
+  }
 
   #fileOf(pages: Pages, isWritable: () => boolean): VirtualFile {
     return {

@@ -1,9 +1,4 @@
-import {
-  DatabaseCorruptError,
-  LimitExceededError,
-  SqlExecutionError,
-  type SqliterError,
-} from "../../errors.js";
+import { DatabaseCorruptError, LimitExceededError, SqlExecutionError, SqliterError } from "../../errors.js";
 import { databaseTooLarge } from "../../limits.js";
 import type { SqlValue } from "../../protocol/messages.js";
 import type { PackedRows } from "../../protocol/packed-rows.js";
@@ -24,7 +19,22 @@ export type RowSink = (piece: PackedRows) => void;
 /** A statement runs to its end before the next starts, so all can share one. */
 const packer: RowPacker = new RowPacker();
 
+/** Out of memory, I/O error, damage, full, and not a database. */
+const SEVERE_CODES: readonly number[] = [7, 10, 11, 13, 26];
+const severeErrors: WeakSet<object> = new WeakSet();
+
+/** Whether a failure came from below SQL, and may have left SQLite's page cache in any state. */
+export function isSevere(error: unknown): boolean {
+  return !(error instanceof SqliterError) || severeErrors.has(error);
+}
+
 function failure(sqlite: Sqlite, db: number, code: number): SqliterError {
+  const error = errorFor(sqlite, db, code);
+  if (SEVERE_CODES.includes(code)) severeErrors.add(error);
+  return error;
+}
+
+function errorFor(sqlite: Sqlite, db: number, code: number): SqliterError {
   const message = sqlite.readText(sqlite.c._sqlite3_errmsg(db));
   const details = { cause: Object.assign(new Error(message), { name: "SQLiteError" }) };
   if (code === 13) return databaseTooLarge();

@@ -36,6 +36,13 @@ export function tunesWrites(sql: string): boolean {
   );
 }
 
+/** Whether a statement switches `defer_foreign_keys` on or off. */
+export function setsDeferredKeys(sql: string): boolean {
+  if (firstWord(sql) !== "PRAGMA") return false;
+  const pragma = pragmaOf(sql);
+  return firstWord(pragma) === "DEFER_FOREIGN_KEYS" && /^[=(]/.test(skipGaps(afterWord(pragma)));
+}
+
 /** Refuses a user's statement that would get round the library's guarantees. Pragmas act when compiled. */
 export function checkAllowed(sql: string): void {
   const word = firstWord(sql);

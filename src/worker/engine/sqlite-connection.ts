@@ -1,5 +1,6 @@
-import { LimitExceededError, SqlExecutionError } from "../../errors.js";
+import { messageOf, SqlExecutionError } from "../../errors.js";
 import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
+import { encodeBigint } from "../../sql/values.js";
 import { EffectFinder, type Effects } from "./effects.js";
 import { Prepared, type RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
@@ -19,7 +20,15 @@ interface Entry {
 }
 
 /** Is told what each statement may change, before the statement runs. */
-export type EffectSink = (effects: Effects) => void;
+export type EffectSink = (effects: Effects, sql: string) => void;
+
+/** A statement that the worker has built for an instance, with what it needs to know afterwards. */
+export interface RowStatement extends Statement {
+  /** Asks an `INSERT` for the numbers of its new rows, in order. It is the `RETURNING` clause that gives them. */
+  rowNumbers?: string;
+  /** How many rows an `INSERT` must write. It fails if it skips one. */
+  inserts?: number;
+}
 
 /** One `sqlite3*` and its compiled statements. */
 export class SqliteConnection {
@@ -54,20 +63,41 @@ export class SqliteConnection {
     return this.#currentFinder().tableNames;
   }
 
+  /** sql.js does not export `sqlite3_get_autocommit`, so this sees whether a transaction can begin. */
+  isInTransaction(): boolean {
+    try {
+      this.command("BEGIN");
+      this.command("ROLLBACK");
+      return false;
+    } catch (error) {
+      return messageOf(error).includes("within a transaction");
+    }
+  }
+
+  /** The rows that all statements so far have changed, with their triggers. */
+  totalChanges(): SqlValue | undefined {
+    return this.command("SELECT total_changes()")[0];
+  }
+
+  /** Whether a statement may run triggers or cascades. */
+  hasTriggers(sql: string): boolean {
+    return this.#effectsOf(sql, this.#entry(sql)).hasTriggers;
+  }
+
   /** Runs one of the engine's own statements. */
   command(sql: string): SqlValue[] {
     return this.#entry(sql).prepared.run([]);
   }
 
   /** Runs one statement that the library built. */
-  run({ sql, params, rowNumbers, inserts }: Statement, onEffects?: EffectSink, sink?: RowSink): Result {
+  run({ sql, params, rowNumbers, inserts }: RowStatement, onEffects?: EffectSink, sink?: RowSink): Result {
     const started = performance.now();
     const entry = this.#entry(sql);
     if (entry.prepared.rest && skipGaps(entry.prepared.rest)) {
       throw new SqlExecutionError("An SQL fragment may not end its statement.");
     }
     const effects = onEffects && this.#effectsOf(sql, entry);
-    if (effects) onEffects(effects);
+    if (effects) onEffects(effects, sql);
     // RETURNING is slow. New rows are numbered in a row, unless a trigger inserts between them.
     const returning = effects?.hasTriggers && rowNumbers;
     let values = (returning ? this.#entry(sql + returning) : entry).prepared.run(params, sink);
@@ -96,10 +126,10 @@ export class SqliteConnection {
           `The SQL has ${used} parameters, but ${params.length} values were given.`,
         );
       }
-      const before = onEffects && this.#totalChanges();
+      const before = onEffects && this.totalChanges();
       const result = this.run({ sql: text, params: params.slice(first, used) }, onEffects);
       // `changes` keeps its old value through a statement that changes no rows.
-      if (result.changes && before !== this.#totalChanges()) total.changes += result.changes;
+      if (result.changes && before !== this.totalChanges()) total.changes += result.changes;
       total.ms += result.ms;
       total.values = result.values;
       total.columns = result.values.length ? this.#entry(text).prepared.columns : [];
@@ -132,15 +162,11 @@ export class SqliteConnection {
 
   #lastRowNumbers(count: number): SqlValue[] {
     const [last] = this.command("SELECT last_insert_rowid()");
-    if (typeof last !== "number")
-      throw new LimitExceededError("The table's keys have passed 2^53, the most that a number holds.");
-    const numbers: number[] = [];
-    for (let back = count - 1; back >= 0; back--) numbers.push(last - back);
+    const numbers: SqlValue[] = [];
+    for (let back = count - 1; back >= 0; back--) {
+      numbers.push(typeof last === "number" ? last - back : encodeBigint((last as bigint) - BigInt(back)));
+    }
     return numbers;
-  }
-
-  #totalChanges(): SqlValue | undefined {
-    return this.command("SELECT total_changes()")[0];
   }
 
   #once(sql: string): SqlValue[] {

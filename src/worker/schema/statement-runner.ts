@@ -37,8 +37,9 @@ export class StatementRunner {
     }
   }
 
-  /** Turning this pragma off forgets the violations that it has counted. */
+  /** The violations that `work` causes do not count. The engine checks for earlier ones at the commit. */
   withoutKeyChecks(work: () => void): void {
-    this.withPragmas(["defer_foreign_keys = ON"], ["defer_foreign_keys = OFF"], work);
+    const restore = this.run("PRAGMA defer_foreign_keys")[0] ? ["defer_foreign_keys = ON"] : [];
+    this.withPragmas(["defer_foreign_keys = ON"], ["defer_foreign_keys = OFF", ...restore], work);
   }
 }

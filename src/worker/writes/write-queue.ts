@@ -97,6 +97,9 @@ export class WriteQueue {
     this.#scope(id);
     try {
       return read();
+    } catch (error) {
+      if (!this.#engine.survives(error)) this.abort(ended(error));
+      throw error;
     } finally {
       this.#activeAt = performance.now();
     }
@@ -187,6 +190,7 @@ export class WriteQueue {
     const depth = this.#scopes.length - (work.kind === "commit" ? 2 : 1);
     try {
       if (work.kind === "begin") {
+        if (depth > 0) engine.beforeMigration();
         engine.begin(depth, work.file);
         this.#scopes.push({ id: work.id, jobs: [], upgrade: work.upgrade });
         caller.resolve(work.id);
