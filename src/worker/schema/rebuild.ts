@@ -1,16 +1,19 @@
 import { messageOf } from "../../errors.js";
 import { OWN_PREFIX } from "../../model/naming.js";
-import type { TableSpec } from "../../protocol/schema-messages.js";
-import { bound, type Fragment, q, quote, quoteAll } from "../../sql/fragment.js";
-import { checkReferences, checkValues, findOrphans } from "./check-rows.js";
+import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
+import { bound, type Fragment, join, q, quote, quoteAll } from "../../sql/fragment.js";
+import { checkReferences, findOrphans } from "./check-rows.js";
+import { convertColumn } from "./convert-column.js";
 import { createTableSql, hasAutomaticKey } from "./ddl.js";
-import { fillDefaults } from "./defaults.js";
+import { fillDefaults, NeedsDefaults } from "./defaults.js";
 import {
+  findColumn,
   findReferrers,
   hasRows,
   readObjects,
   readTable,
   type SchemaObject,
+  type StoredColumn,
   type StoredTable,
   sameName,
 } from "./introspect.js";
@@ -42,7 +45,11 @@ function setTableAside(runner: StatementRunner, name: string, children: readonly
   });
 }
 
-function copyRowsSql(spec: TableSpec, objects: readonly SchemaObject[]): Fragment[] {
+function copyRowsSql(
+  spec: TableSpec,
+  values: readonly Fragment[],
+  objects: readonly SchemaObject[],
+): Fragment[] {
   const columns = quoteAll(spec.columns.map(({ name }) => name));
   const keepsCount = hasAutomaticKey(spec) && objects.some(({ name }) => name === "sqlite_sequence");
   return [
@@ -53,7 +60,7 @@ function copyRowsSql(spec: TableSpec, objects: readonly SchemaObject[]): Fragmen
           q`INSERT INTO sqlite_sequence SELECT ${bound(spec.name)}, seq FROM sqlite_sequence WHERE name = ${bound(OLD)}`,
         ]
       : []),
-    `INSERT INTO ${quote(spec.name)} (${columns}) SELECT ${columns} FROM ${quote(OLD)}`,
+    q`INSERT INTO ${quote(spec.name)} (${columns}) SELECT ${join(values)} FROM ${quote(OLD)}`,
     `DROP TABLE ${quote(OLD)}`,
   ];
 }
@@ -85,15 +92,44 @@ function refuseLosses(spec: TableSpec, stored: StoredTable, objects: readonly Sc
   }
 }
 
-/** Checked before the copy, because a NULL put into an integer key would silently become a new number. */
-function fillRequired(runner: StatementRunner, spec: TableSpec, stored: StoredTable): void {
-  for (const column of spec.columns.filter(({ nullable, automatic }) => !nullable && !automatic)) {
-    const isMissing = `${quote(column.name)} IS NULL`;
-    if (column.defaults) fillDefaults(runner, spec, column, stored, isMissing);
-    if (!hasRows(runner, spec.name, isMissing)) continue;
-    const advice = "Give the field a default, allow null, or fill the rows first.";
-    throw mismatch(spec, [{ column: column.name, problem: "has rows without a value" }], advice);
+/**
+ * Draws defaults for the rows that meet `condition`, and returns the column that holds them. It is a new one,
+ * because the old column's type could change them: "007" to 7.
+ */
+function drawDefaults(
+  runner: StatementRunner,
+  spec: TableSpec,
+  column: ColumnSpec,
+  stored: StoredTable,
+  condition: string,
+): string {
+  const name = `${OWN_PREFIX}default_${column.name}`;
+  runner.run(`ALTER TABLE ${quote(spec.name)} ADD COLUMN ${quote(name)} ${column.type}`);
+  try {
+    fillDefaults(runner, spec, { ...column, name }, stored, condition);
+  } catch (error) {
+    if (!(error instanceof NeedsDefaults && error.needs)) throw error;
+    throw new NeedsDefaults({ ...error.needs, column: column.name });
   }
+  return quote(name);
+}
+
+/** SQL for what a column of the new table gets from a row of the old one. */
+function newValueSql(
+  runner: StatementRunner,
+  spec: TableSpec,
+  column: ColumnSpec,
+  stored: StoredTable,
+): Fragment {
+  const converted = convertColumn(runner, spec, column, findColumn(stored, column.name) as StoredColumn);
+  const isMissing = `${quote(column.name)} IS NULL`;
+  // Checked before the copy, because a NULL put into an integer key would silently become a new number.
+  if (column.nullable || column.automatic || !hasRows(runner, spec.name, isMissing)) return converted;
+  const fallback = column.defaults ? drawDefaults(runner, spec, column, stored, isMissing) : "NULL";
+  if (!hasRows(runner, spec.name, `${isMissing} AND ${fallback} IS NULL`))
+    return q`coalesce(${converted}, ${fallback})`;
+  const advice = "Give the field a default, allow null, or fill the rows first.";
+  throw mismatch(spec, [{ column: column.name, problem: "has rows without a value" }], advice);
 }
 
 /**
@@ -117,16 +153,15 @@ export function rebuildTable(runner: StatementRunner, spec: TableSpec): void {
   runner.runAll(
     attached.filter(({ type }) => type === "trigger").map(({ name }) => `DROP TRIGGER ${quote(name)}`),
   );
-  fillRequired(runner, spec, stored);
+  const values = spec.columns.map((column) => newValueSql(runner, spec, column, stored));
   runner.withoutKeyChecks(() => {
     setTableAside(
       runner,
       stored.name,
       objects.filter(({ type, name }) => type === "table" && children.includes(name)),
     );
-    runner.runAll(copyRowsSql(spec, objects));
+    runner.runAll(copyRowsSql(spec, values, objects));
   });
-  checkValues(runner, spec);
   runner.runAll(kept.map(({ sql }) => sql as string));
 
   checkReferences(runner, spec, spec.name, 0);

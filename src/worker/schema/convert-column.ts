@@ -1,0 +1,85 @@
+// Brings a stored column's values into the storage of its field, or refuses to.
+
+import { type Codec, codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
+import { isIsoText } from "../../model/date-codecs.js";
+import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
+import { type Fragment, q, quote, type SqlValue } from "../../sql/fragment.js";
+import { Misfit } from "../../sql/values.js";
+import type { StoredColumn } from "./introspect.js";
+import { keepsValue } from "./same-value.js";
+import { MEND_ROWS, mismatch } from "./schema-errors.js";
+import type { StatementRunner } from "./statement-runner.js";
+
+/** For some kinds, a condition on a column's values that are in their storage already, and need no closer look. */
+const ALREADY_STORED: Record<string, (name: string) => string> = {
+  text: (name) => `typeof(${name}) = 'text'`,
+  integer: (name) =>
+    `typeof(${name}) = 'integer' AND +${name} BETWEEN ${Number.MIN_SAFE_INTEGER} AND ${Number.MAX_SAFE_INTEGER}`,
+  bigint: (name) => `typeof(${name}) = 'integer'`,
+  real: (name) => `typeof(${name}) = 'real'`,
+  bytes: (name) => `typeof(${name}) = 'blob'`,
+  any: () => "true",
+};
+
+/** A cast to `NUMERIC` leaves a large whole real as it is, where an `INTEGER` column would not. */
+function asInteger(name: string): string {
+  const [number, whole] = [`CAST(${name} AS NUMERIC)`, `CAST(CAST(${name} AS NUMERIC) AS INTEGER)`];
+  return `iif(${number} = ${whole}, ${whole}, ${number})`;
+}
+
+function conversionSql(codec: Codec, name: string): Fragment {
+  if (codec.normalise) {
+    const converted = codec.denormalise?.(codec.normalise(name)) ?? codec.normalise(name);
+    // Text may hold a time zone or microseconds, which need not be lost where the storage is text too.
+    const keepsText = codec.kind === "date" && codec.type === "TEXT";
+    return keepsText ? q`iif(${isIsoText(name)}, ${name}, ${converted})` : converted;
+  }
+  if (codec.type === "TEXT") return `sqliter_as_text(${name})`;
+  if (codec.type === "INTEGER") return asInteger(name);
+  return codec.type === "REAL" ? `sqliter_as_real(${name})` : name;
+}
+
+/** What is wrong with a conversion, if anything. */
+function problemOf(codec: Codec, before: SqlValue, after: SqlValue, sameType: boolean): string | undefined {
+  try {
+    // What cannot be converted at all comes out as NULL.
+    if (after === null) codec.decode(before);
+    else if (keepsValue(codec, before, after, sameType)) return undefined;
+    return `has values that its field (${codec.kind}) cannot hold exactly, so they would become other values`;
+  } catch (error) {
+    if (!(error instanceof Misfit)) throw error;
+    return `has values that its field cannot read. ${error.message}.`;
+  }
+}
+
+/**
+ * Returns SQL for the column's new value in each row of the stored table. It throws unless every one of them can
+ * be read and is the same value as before.
+ */
+export function convertColumn(
+  runner: StatementRunner,
+  spec: TableSpec,
+  column: ColumnSpec,
+  stored: StoredColumn,
+): Fragment {
+  const name = quote(column.name);
+  const storage = column.type === "TEXT" ? "iso" : "unix";
+  const codec = codecFor(column.kind as Kind, column.shape as JsonShape, storage);
+  const converted = conversionSql(codec, name);
+  // A type that the library does not declare, such as DATETIME, says nothing about an earlier kind.
+  const sameType = stored.type === column.type || !/^(TEXT|INTEGER|REAL)$/.test(stored.type);
+  const check = (values: SqlValue[]): void => {
+    for (let at = 0; at < values.length; at += 2) {
+      const problem = problemOf(codec, values[at] as SqlValue, values[at + 1] as SqlValue, sameType);
+      if (problem) throw mismatch(spec, [{ column: column.name, problem }], MEND_ROWS);
+    }
+  };
+  const isStored = ALREADY_STORED[column.kind]?.(name) ?? "false";
+  check(
+    runner.run(
+      q`SELECT ${name}, ${converted} FROM ${quote(spec.name)} WHERE ${name} IS NOT NULL AND NOT (${isStored})`,
+      check,
+    ),
+  );
+  return q`iif(${isStored}, ${name}, ${converted})`;
+}
