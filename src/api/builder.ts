@@ -1,8 +1,10 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead, checkWrite, isRecord, warnOnce } from "../arguments.js";
 import type { Model } from "../model/field-specs.js";
 import type { Changes, FilterHints, Having, Where, WithKeys } from "../query/filter-types.js";
 import type { FieldPath, Names, RelationPath } from "../query/path-types.js";
 import { addCount, addGroups, addHaving, addOutputs } from "../query/projection.js";
-import { checkCount, checkTtl, type Query } from "../query/query.js";
+import { checkCount, checkTtl, type Query, withMistake } from "../query/query.js";
 import {
   addFilters,
   addJoin,
@@ -39,9 +41,10 @@ import {
   mainStatement,
 } from "../read/fetch.js";
 import { iterate } from "../read/iterate.js";
+import { resultKey } from "../read/result-key.js";
 import { type Executor, executorOf, type Handle, type LiveQuery } from "../session/executor.js";
-import type { Expression } from "../sql/expression.js";
-import { identity, render, type SqlValue } from "../sql/fragment.js";
+import { Expression } from "../sql/expression.js";
+import { render, type SqlValue } from "../sql/fragment.js";
 import { deleteRows, updateRows } from "../write/query-writes.js";
 
 /** Where a builder runs. */
@@ -49,6 +52,13 @@ export interface Source {
   executor(): Executor;
   /** Lets a relation's manager refresh what it has prefetched. */
   afterWrite?(executor: Executor): Promise<void>;
+}
+
+/** The first argument of `filter` or `having`, and those after it that are conditions too. */
+function conditionsIn(method: string, [first, ...rest]: unknown[]): [unknown[], string | undefined] {
+  const conditions = rest.filter((each) => isRecord(each) || each instanceof Expression);
+  const isComplete = conditions.length === rest.length;
+  return [[first, ...conditions], isComplete ? undefined : warnOnce(`${method} takes conditions only.`)];
 }
 
 /**
@@ -79,61 +89,121 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   filter<const W extends object>(where: Where<T, W> & WithKeys<W>): AsyncQueryBuilder<T, R, D>;
   /** Keeps the rows that match. Keys and repeated calls combine with AND. */
   filter<const W extends object>(where: Where<T, W> & FilterHints<T>): AsyncQueryBuilder<T, R, D>;
-  filter(where: object): AsyncQueryBuilder<T, R, D> {
-    return this.#next(addFilters(this.#query, [where]));
+  filter(...args: unknown[]): AsyncQueryBuilder<T, R, D> {
+    const [conditions, mistake] = conditionsIn("filter", args);
+    return this.#next(addFilters(this.#query, conditions), mistake);
   }
 
-  /** Keeps the rows whose `search` fields hold all the words of `text`, best first. The last word is a prefix. */
+  /**
+   * Keeps the rows whose `search` fields hold all the words of `text`, best first. The last word is a prefix.
+   *
+   * @example
+   * db.select(Book).search("pride prej").limit(10);
+   */
   search(text: string): AsyncQueryBuilder<T, R, D> {
-    return this.#next(addSearch(this.#query, text));
+    return this.#next(addSearch(this.#query, text), checkRead("search", arguments, 1));
   }
 
-  /** Loads only these fields, and the key. */
+  /**
+   * Loads only these fields, and the key.
+   *
+   * @example
+   * db.select(Book).fields(["title", "year"]);
+   */
   fields<const K extends Selectable<T>>(names: readonly K[]): AsyncQueryBuilder<T, Only<T, R, K>, D> {
-    return this.#next(narrowFields(this.#query, names, false));
+    return this.#next(narrowFields(this.#query, names, false), checkRead("fields", arguments, 1));
   }
 
-  /** Loads all fields but these. The key is always loaded. */
+  /**
+   * Loads all fields but these. The key is always loaded.
+   *
+   * @example
+   * db.select(Book).exclude(["year"]);
+   */
   exclude<const K extends Selectable<T>>(names: readonly K[]): AsyncQueryBuilder<T, Without<T, R, K>, D> {
-    return this.#next(narrowFields(this.#query, names, true));
+    return this.#next(narrowFields(this.#query, names, true), checkRead("exclude", arguments, 1));
   }
 
-  /** Loads one field, and the key. */
+  /**
+   * Loads one field, and the key.
+   *
+   * @example
+   * db.select(Book).only("title");
+   */
   only<const K extends Selectable<T>>(name: K): AsyncQueryBuilder<T, Only<T, R, K>, D> {
-    return this.fields([name]);
+    return this.#next(narrowFields(this.#query, [name], false), checkRead("only", arguments, 1));
   }
 
-  /** Adds a sort key: a field, a path, an alias or an expression; by default the primary key, which also breaks ties. */
+  /**
+   * Adds a sort key: a field, a path, an alias or an expression; by default the primary key, which also breaks ties.
+   *
+   * @example
+   * db.select(Book).order("year", { reverse: true, nulls: "last" }).order("author__name");
+   */
   order<const K extends string = "pk">(
     key?: (K extends Names<Aliases<D>> ? K : FieldPath<T, K>) | Names<Aliases<D>> | Expression<unknown>,
-    options: OrderOptions = {},
+    options?: OrderOptions,
   ): AsyncQueryBuilder<T, R, D> {
-    return this.#next(addOrder(this.#query, (key as string | undefined) ?? "pk", options));
+    const mistake = checkRead("order", arguments, 1, { reverse: "boolean", nulls: "any" });
+    return this.#next(addOrder(this.#query, (key as string | undefined) ?? "pk", options ?? {}), mistake);
   }
 
-  /** Returns at most `count` rows. */
+  /**
+   * Returns at most `count` rows.
+   *
+   * @example
+   * db.select(Book).order("title").limit(10);
+   */
   limit(count: number): AsyncQueryBuilder<T, R, D> {
-    return this.#next({ ...this.#query, limit: checkCount("limit", count, 0) });
+    return this.#next(
+      { ...this.#query, limit: checkCount("limit", count, 0) },
+      checkRead("limit", arguments, 1),
+    );
   }
 
-  /** Skips `count` rows. */
+  /**
+   * Skips `count` rows.
+   *
+   * @example
+   * db.select(Book).order("title").offset(10);
+   */
   offset(count: number): AsyncQueryBuilder<T, R, D> {
-    return this.#next({ ...this.#query, offset: checkCount("offset", count, 0) });
+    return this.#next(
+      { ...this.#query, offset: checkCount("offset", count, 0) },
+      checkRead("offset", arguments, 1),
+    );
   }
 
-  /** Returns one page of rows. Pages count from 1. */
+  /**
+   * Returns one page of rows. Pages count from 1.
+   *
+   * @example
+   * db.select(Book).order("title").page(2, 20);
+   */
   page(number: number, size: number = 10): AsyncQueryBuilder<T, R, D> {
-    return this.limit(size).offset((checkCount("A page's number", number, 1) - 1) * size);
+    const limit = checkCount("A page's size", size, 0);
+    const offset = checkCount("offset", (checkCount("A page's number", number, 1) - 1) * size, 0);
+    return this.#next({ ...this.#query, limit, offset }, checkRead("page", arguments, 2));
   }
 
-  /** Loads foreign keys in the same statement. `book.author` is then the author itself. */
+  /**
+   * Loads foreign keys in the same statement. `book.author` is then the author itself.
+   *
+   * @example
+   * db.select(Book).selectRelated("author__publisher");
+   */
   selectRelated<const P extends readonly string[]>(
     ...paths: { [I in keyof P]: RelationPath<T, P[I], "links", "links"> }
   ): AsyncQueryBuilder<T, R & Loaded<T, P[number]>, D> {
     return this.#next(addRelated(this.#query, paths as readonly string[]));
   }
 
-  /** Loads reverse and many-to-many relations for all rows, with one query for each level. */
+  /**
+   * Loads reverse and many-to-many relations for all rows, with one query for each level.
+   *
+   * @example
+   * db.select(Author).prefetchRelated("books__tags");
+   */
   prefetchRelated<const P extends readonly string[]>(
     ...paths: { [I in keyof P]: RelationPath<T, P[I], "lists", "lists"> }
   ): AsyncQueryBuilder<T, R, D> {
@@ -149,17 +219,28 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   join<J, const W extends object, const Type extends JoinType = "inner">(
     model: Model<J>,
     on: Where<T, W> | null | undefined,
-    options: { type?: Type } = {},
+    options?: { type?: Type },
   ): AsyncQueryBuilder<T, R, D & Joined<T, J, Type>> {
-    return this.#next(addJoin(this.#query, model, on, options.type ?? "inner"));
+    const mistake = checkRead("join", arguments, 2, { type: "any" });
+    return this.#next(addJoin(this.#query, model, on, options?.type ?? "inner"), mistake);
   }
 
-  /** Removes repeated rows. */
+  /**
+   * Removes repeats: instances that a join repeats, or equal rows of `values`.
+   *
+   * @example
+   * db.select(Book).values({ year: Book.c.year }).distinct();
+   */
   distinct(): AsyncQueryBuilder<T, R, D> {
-    return this.#next({ ...this.#query, distinct: true });
+    return this.#next({ ...this.#query, distinct: true }, checkRead("distinct", arguments, 0));
   }
 
-  /** Groups by fields, paths, labels or expressions, for `fetchDicts`. */
+  /**
+   * Groups by fields, paths, labels or expressions, for `fetchDicts`.
+   *
+   * @example
+   * db.select(Book).groupBy("author__name").annotate({ books: func.count() });
+   */
   groupBy<const P extends readonly (string | Expression<unknown>)[]>(
     ...keys: { [I in keyof P]: P[I] extends Expression<unknown> | keyof D ? P[I] : FieldPath<T, P[I]> }
   ): AsyncQueryBuilder<T, R, D & { "~groups": Grouped<T, D, Extract<P[number], string>> }> {
@@ -175,84 +256,167 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   annotate<const A extends Record<string, Expression<unknown>>>(
     aggregates: CheckedOutputs<T, A>,
   ): AsyncQueryBuilder<T, R, D & Outputs<T, D, A>> {
-    return this.#next(addOutputs(this.#query, aggregates, false));
+    return this.#next(addOutputs(this.#query, aggregates, false), checkRead("annotate", arguments, 1));
   }
 
-  /** Picks labelled expressions as the rows of `fetchDicts`. */
+  /**
+   * Picks labelled expressions as the rows of `fetchDicts`. Beside an aggregate, they make the groups.
+   *
+   * @example
+   * db.select(Book).values({ title: Book.c.title.upper(), year: Book.c.year });
+   */
   values<const A extends Record<string, Expression<unknown>>>(
     outputs: CheckedOutputs<T, A>,
   ): AsyncQueryBuilder<T, R, D & Outputs<T, D, A> & { "~picked": true }> {
-    return this.#next(addOutputs(this.#query, outputs, true));
+    return this.#next(addOutputs(this.#query, outputs, true), checkRead("values", arguments, 1));
   }
 
-  /** Keeps the groups that match, by grouped fields and aliases. */
-  having<const W extends object>(where: Having<HavingRow<T, R, D>, W>): AsyncQueryBuilder<T, R, D> {
-    return this.#next(addHaving(this.#query, [where]));
+  /**
+   * Keeps the groups that match, by grouped fields and aliases.
+   *
+   * @example
+   * db.select(Book).groupBy("year").annotate({ books: func.count() }).having({ books__gt: 1 });
+   */
+  having<const W extends object>(where: Having<HavingRow<T, R, D>, W>): AsyncQueryBuilder<T, R, D>;
+  having(...args: unknown[]): AsyncQueryBuilder<T, R, D> {
+    const [conditions, mistake] = conditionsIn("having", args);
+    return this.#next(addHaving(this.#query, conditions), mistake);
   }
 
-  /** Counts the rows at the end of a path for each row or group, for `fetchDicts`. Zero counts are kept. */
+  /**
+   * Counts the rows at the end of a path for each row or group, for `fetchDicts`. Zero counts are kept.
+   *
+   * @example
+   * db.select(Author).withCount("books", { alias: "written" });
+   */
   withCount<const P extends string, const Alias extends string = "count">(
     path: RelationPath<T, P, "all", "lists">,
-    options: { alias?: Alias; distinct?: boolean } = {},
+    options?: { alias?: Alias; distinct?: boolean },
   ): AsyncQueryBuilder<T, R, D & Record<Alias, number> & { "~counted": true }> {
     return this.#next(
-      addCount(this.#query, path as string, options.alias ?? "count", Boolean(options.distinct)),
+      addCount(this.#query, path as string, options?.alias ?? "count", Boolean(options?.distinct)),
+      checkRead("withCount", arguments, 1, { alias: "any", distinct: "boolean" }),
     );
   }
 
-  /** Neither reads nor fills the result cache. */
+  /**
+   * Neither reads nor fills the result cache.
+   *
+   * @example
+   * await db.select(Book).bypassCache();
+   */
   bypassCache(): AsyncQueryBuilder<T, R, D> {
-    return this.#next({ ...this.#query, bypassCache: true });
+    return this.#next({ ...this.#query, bypassCache: true }, checkRead("bypassCache", arguments, 0));
   }
 
-  /** Caches this result for `seconds`, in place of the database's `cacheTtl`. */
+  /**
+   * Caches this result for `seconds`, in place of the database's `cacheTtl`.
+   *
+   * @example
+   * await db.select(Book).cacheTtl(60);
+   */
   cacheTtl(seconds: number): AsyncQueryBuilder<T, R, D> {
-    return this.#next({ ...this.#query, cacheTtl: checkTtl(seconds) });
+    return this.#next({ ...this.#query, cacheTtl: checkTtl(seconds) }, checkRead("cacheTtl", arguments, 1));
   }
 
-  /** Runs in a transaction. */
+  /**
+   * Runs in a transaction.
+   *
+   * @example
+   * await db.transaction((tx) => db.select(Book).using(tx).count());
+   */
   using(tx: Handle): AsyncQueryBuilder<T, R, D> {
     const executor = executorOf(tx);
-    return new AsyncQueryBuilder(this.#query, { ...this.#source, executor: () => executor });
+    const query = withMistake(this.#query, checkRead("using", arguments, 1));
+    return new AsyncQueryBuilder(query, { ...this.#source, executor: () => executor });
   }
 
-  /** All the rows, as instances. */
+  /**
+   * All the rows, as instances.
+   *
+   * @example
+   * const books = await db.select(Book).fetchAll();
+   */
   async fetchAll(): Promise<R[]> {
+    checkRead("fetchAll", arguments, 0);
     return fetchInstances(this.#source.executor(), this.#query) as Promise<R[]>;
   }
 
-  /** One row, or `null`. It is the one that `fetchFirst` gives. */
+  /**
+   * One row, or `null`. It is the one that `fetchFirst` gives.
+   *
+   * @example
+   * const emma = await db.select(Book).filter({ title: "Emma" }).fetchOne();
+   */
   async fetchOne(): Promise<R | null> {
+    checkRead("fetchOne", arguments, 0);
     return this.fetchFirst();
   }
 
-  /** The first row by the order, else by the key; or `null`. */
+  /**
+   * The first row by the order, else by the key; or `null`.
+   *
+   * @example
+   * const oldest = await db.select(Book).order("year").fetchFirst();
+   */
   async fetchFirst(): Promise<R | null> {
+    checkRead("fetchFirst", arguments, 0);
     return fetchFirst(this.#source.executor(), this.#query) as Promise<R | null>;
   }
 
-  /** The last row by the order, else by the key; or `null`. */
+  /**
+   * The last row by the order, else by the key; or `null`.
+   *
+   * @example
+   * const newest = await db.select(Book).order("year").fetchLast();
+   */
   async fetchLast(): Promise<R | null> {
+    checkRead("fetchLast", arguments, 0);
     return fetchLast(this.#source.executor(), this.#query) as Promise<R | null>;
   }
 
-  /** The rows of a projection, as plain objects. */
+  /**
+   * The rows of a projection, as plain objects.
+   *
+   * @example
+   * const years = await db.select(Book).groupBy("year").fetchDicts();
+   */
   async fetchDicts(): Promise<Row<T, R, D>[]> {
+    checkRead("fetchDicts", arguments, 0);
     return fetchDicts(this.#source.executor(), this.#query) as Promise<never>;
   }
 
-  /** The number of rows that `fetchAll` would give. */
+  /**
+   * The number of rows that `fetchAll` would give.
+   *
+   * @example
+   * const undated = await db.select(Book).filter({ year: null }).count();
+   */
   async count(): Promise<number> {
+    checkRead("count", arguments, 0);
     return fetchCount(this.#source.executor(), this.#query);
   }
 
-  /** Whether there is any row. */
+  /**
+   * Whether there is any row.
+   *
+   * @example
+   * const isTaken = await db.select(Tag).filter({ name: "classic" }).exists();
+   */
   async exists(): Promise<boolean> {
+    checkRead("exists", arguments, 0);
     return fetchExists(this.#source.executor(), this.#query);
   }
 
-  /** For `for await`: loads `batchSize` rows at a time, 1,000 by default. */
-  iterate({ batchSize = 1000 }: { batchSize?: number } = {}): AsyncGenerator<R, void> {
+  /**
+   * For `for await`: loads `batchSize` rows at a time, 1,000 by default.
+   *
+   * @example
+   * for await (const book of db.select(Book).iterate({ batchSize: 100 })) console.log(book.title);
+   */
+  iterate(options?: { batchSize?: number }): AsyncGenerator<R, void> {
+    checkRead("iterate", arguments, 0, { batchSize: "any" });
+    const { batchSize = 1000 } = options ?? {};
     return iterate(
       this.#source.executor,
       this.#query,
@@ -260,42 +424,62 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
     ) as AsyncGenerator<R, void>;
   }
 
-  /** Sets fields on all the rows, to validated values or expressions. Returns the number of rows. */
+  /**
+   * Sets fields on all the rows, to validated values or expressions. Returns the number of rows.
+   *
+   * @example
+   * await db.select(Book).filter({ year__lt: 100 }).update({ year: Book.c.year.plus(1900) });
+   */
   async update(values: Changes<T>): Promise<number> {
+    checkWrite("update", arguments, 1);
     return this.#write((executor) => updateRows(executor, this.#query, values));
   }
 
-  /** Deletes all the rows, and returns their number. */
+  /**
+   * Deletes all the rows, and returns their number.
+   *
+   * @example
+   * await db.select(Book).filter({ year: null }).delete();
+   */
   async delete(): Promise<number> {
+    checkWrite("delete", arguments, 0);
     return this.#write((executor) => deleteRows(executor, this.#query));
   }
 
-  /** The result, now and after each commit that changes it. */
+  /**
+   * The result, now and after each commit that changes it.
+   *
+   * @example
+   * const stop = db.select(Book).live().subscribe((books) => console.log(books.length));
+   */
   live(): LiveQuery<LiveResult<T, R, D>> {
+    checkRead("live", arguments, 0);
     const query = this.#query;
-    const key = (): string => {
-      const { sql, params } = this.toSQL();
-      const prefetched = query.prefetch.map((path) => path.map(({ name }) => name));
-      return JSON.stringify([
-        sql,
-        params.map(identity),
-        prefetched,
-        [...(query.projection?.outputs.keys() ?? [])],
-      ]);
-    };
     const run = (executor: Executor): Promise<unknown> =>
       (query.projection ? fetchDicts : fetchInstances)(executor, query);
-    return this.#source.executor().live(run, key) as LiveQuery<never>;
+    return this.#source.executor().live(run, () => resultKey(query)) as LiveQuery<never>;
   }
 
-  /** The statement and its bound values, without running it. */
+  /**
+   * The statement and its bound values, without running it.
+   *
+   * @example
+   * const { sql, params } = db.select(Book).filter({ year: 1815 }).toSQL();
+   */
   toSQL(): { sql: string; params: SqlValue[] } {
+    checkRead("toSQL", arguments, 0);
     const { sql, params } = render(mainStatement(this.#query));
     return { sql, params };
   }
 
-  /** SQLite's query plan, one step to a line. */
+  /**
+   * SQLite's query plan, one step to a line.
+   *
+   * @example
+   * console.log(await db.select(Book).filter({ year: 1815 }).explain());
+   */
   async explain(): Promise<string[]> {
+    checkRead("explain", arguments, 0);
     return explain(this.#source.executor(), this.#query);
   }
 
@@ -308,8 +492,8 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
     return this.fetchAll().then(onValue, onError);
   }
 
-  #next<NextR, NextD>(query: Query): AsyncQueryBuilder<T, NextR, NextD> {
-    return new AsyncQueryBuilder(query, this.#source);
+  #next<NextR, NextD>(query: Query, mistake?: string): AsyncQueryBuilder<T, NextR, NextD> {
+    return new AsyncQueryBuilder(withMistake(query, mistake), this.#source);
   }
 
   async #write(write: (executor: Executor) => Promise<number>): Promise<number> {

@@ -1,7 +1,9 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead } from "../arguments.js";
 import type { Model } from "../model/field-specs.js";
 import type { KeyOf } from "../model/types.js";
 import { queryByKey } from "../query/by-key.js";
-import { checkTtl, startQuery } from "../query/query.js";
+import { checkTtl, startQuery, withMistake } from "../query/query.js";
 import { narrowFields } from "../query/refinements.js";
 import type { Only, Selectable, Without } from "../query/result-types.js";
 import { fetchOnly } from "../read/fetch.js";
@@ -31,8 +33,15 @@ export class Reader implements Handle {
     return "AsyncSqliterDB";
   }
 
-  /** The instance with this key, or `null`. A composite key is an array. */
-  async get<T>(model: Model<T>, pk: KeyOf<T>, { bypassCache, cacheTtl }: GetOptions = {}): Promise<T | null> {
+  /**
+   * The instance with this key, or `null`. A composite key is an array.
+   *
+   * @example
+   * const book = await db.get(Book, 1);
+   */
+  async get<T>(model: Model<T>, pk: KeyOf<T>, options?: GetOptions): Promise<T | null> {
+    checkRead("get", arguments, 2, { bypassCache: "boolean", cacheTtl: "any" });
+    const { bypassCache, cacheTtl } = options ?? {};
     const executor = executorOf(this);
     const query = queryByKey(executor.catalog.tableOf(model), pk);
     query.bypassCache = bypassCache;
@@ -53,10 +62,12 @@ export class Reader implements Handle {
   ): AsyncQueryBuilder<T, Without<T, Only<T, T, K>, Not>>;
   select(
     model: Model<unknown>,
-    { fields, exclude }: { fields?: readonly string[]; exclude?: readonly string[] } = {},
+    options?: { fields?: readonly string[]; exclude?: readonly string[] },
   ): unknown {
+    const mistake = checkRead("select", arguments, 1, { fields: "any", exclude: "any" });
+    const { fields, exclude } = options ?? {};
     const executor = executorOf(this);
-    let query = startQuery(executor.catalog.tableOf(model));
+    let query = withMistake(startQuery(executor.catalog.tableOf(model)), mistake);
     if (fields) query = narrowFields(query, fields, false);
     if (exclude) query = narrowFields(query, exclude, true);
     return new AsyncQueryBuilder(query, { executor: () => executor });

@@ -28,7 +28,7 @@ type Operand<V, Operator> = Operator extends "eq" | "ne"
   : Operator extends NullOperator
     ? boolean
     : Operator extends "in" | "not_in"
-      ? readonly Exclude<Match<V>, Expression<unknown>>[] | ReadonlySet<V>
+      ? readonly Exclude<Match<V>, Expression<unknown>>[] | ReadonlySet<Exclude<V, undefined>>
       : Operator extends "range"
         ? readonly [Argument<NonNullable<V>>, Argument<NonNullable<V>>]
         : Operator extends OrderOperator
@@ -62,7 +62,8 @@ type Lookup<T, Key, Missing = never> = string extends keyof ValuesOf<T>
 
 /**
  * A filter on the model `T`, with paths up to two relations deep. Use it to type a filter that is built
- * in steps; `filter` itself takes paths of any depth.
+ * in steps; `filter` itself takes paths of any depth. No key takes `undefined`, which the compiler can tell from
+ * a missing key only under `exactOptionalPropertyTypes`.
  */
 export type Filter<T> = string extends keyof ValuesOf<T>
   ? Record<string, unknown>

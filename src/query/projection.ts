@@ -1,25 +1,32 @@
 // The builder's steps that turn a query into one of plain rows.
-import { InvalidFilterError, InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
+import { InvalidFilterError, InvalidRelationshipError } from "../errors.js";
 import { suggestion } from "../model/nearest-name.js";
+import { INTEGER } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
-import { type Fragment, q } from "../sql/fragment.js";
+import { type Fragment, join, q } from "../sql/fragment.js";
 import { compare, isOperator, Operand } from "../sql/operators.js";
+import { hasAggregate } from "../sql/outline.js";
 import { compileCondition } from "./conditions.js";
 import { resolvePath } from "./path.js";
-import type { Projection, Query } from "./query.js";
+import { type Projection, type Query, refuse } from "./query.js";
 import type { Scope } from "./scope.js";
 import { countRelated } from "./subqueries.js";
 
-const EMPTY: Projection = { groups: [], outputs: new Map(), having: [], counted: false, picked: false };
+const EMPTY: Projection = { groups: [], outputs: new Map(), having: [], counts: [], picked: false };
 
-function refuse({ scope }: Query, message: string): InvalidProjectionError {
-  return new InvalidProjectionError(message, { model: scope.table.definition.name });
+function mergesRows({ groups, outputs, having }: Projection): boolean {
+  return groups.length > 0 || hasAggregate(join([...[...outputs.values()].map(({ sql }) => sql), ...having]));
 }
 
 function project(query: Query, change: (projection: Projection, scope: Scope) => Partial<Projection>): Query {
   const scope = query.scope.copy();
-  const projection = query.projection ?? EMPTY;
-  return { ...query, scope, projection: { ...projection, ...change(projection, scope) } };
+  const before = query.projection ?? EMPTY;
+  const projection = { ...before, ...change(before, scope) };
+  if (projection.input || !mergesRows(projection)) return { ...query, scope, projection };
+  const { limit, offset, distinct } = query;
+  // From here on, a limit or offset counts the rows of the result.
+  projection.input = { limit, offset, distinct };
+  return { ...query, scope, projection, limit: undefined, offset: undefined };
 }
 
 /** Aliases name the keys of the result. They never reach the SQL. */
@@ -51,6 +58,7 @@ export function addGroups(query: Query, keys: readonly (string | Expression<unkn
         const operand =
           key instanceof Expression ? resolve(key, scope) : (outputs.get(key) ?? scope.path(key));
         if (operand.parts) throw refuse(query, "Group by the fields of a composite key, not by pk.");
+        if (hasAggregate(operand.sql)) throw refuse(query, "groupBy cannot take an aggregate or a count.");
         return { name, operand };
       }),
     ),
@@ -77,14 +85,14 @@ export function addOutputs(query: Query, expressions: object, picked: boolean): 
 }
 
 export function addCount(query: Query, path: string, alias: string, distinct: boolean): Query {
-  return project(query, (_, scope) => {
+  return project(query, ({ counts }, scope) => {
     const { hops, field } = resolvePath(scope.table, path, { unknownField: InvalidRelationshipError });
     if (field || hops.at(-1)?.kind === "forward")
       throw refuse(query, `withCount needs a path that ends in a to-many relation, unlike "${path}".`);
     const count = countRelated(scope, hops, distinct);
     return {
-      counted: true,
-      outputs: withOutputs(query, [[alias, new Operand(q`coalesce(${count}, 0)`, undefined, alias)]], false),
+      counts: [...counts, alias],
+      outputs: withOutputs(query, [[alias, new Operand(q`coalesce(${count}, 0)`, INTEGER, alias)]], false),
     };
   });
 }
@@ -112,8 +120,8 @@ export function addHaving(query: Query, inputs: readonly unknown[]): Query {
 }
 
 /** Whether each row of the result is one row of the model, with its counts. */
-export function isPerRow({ counted, groups }: Projection): boolean {
-  return counted && groups.length === 0;
+export function isPerRow({ counts, groups }: Projection): boolean {
+  return counts.length > 0 && groups.length === 0;
 }
 
 /** The keys of a projection's rows, in order. */

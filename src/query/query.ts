@@ -1,4 +1,4 @@
-import { InvalidOffsetError } from "../errors.js";
+import { InvalidOffsetError, InvalidProjectionError } from "../errors.js";
 import type { Field } from "../model/definition.js";
 import type { Relation, Table, ToMany } from "../model/table.js";
 import type { Fragment } from "../sql/fragment.js";
@@ -17,18 +17,23 @@ export interface Projection {
   /** By alias or label. */
   outputs: ReadonlyMap<string, Operand>;
   having: readonly Fragment[];
-  /** `withCount` was called. */
-  counted: boolean;
+  /** The aliases that `withCount` gave. */
+  counts: readonly string[];
   /** `values` was called, so only the outputs are returned. */
   picked: boolean;
+  /** Present from the first group or aggregate on: what had been said of the rows until then. */
+  input?: Pick<Query, "limit" | "offset" | "distinct">;
 }
 
 /** All that a builder has been told, checked and compiled to fragments. It is never changed. */
 export interface Query {
   scope: Scope;
   fields: readonly Field[];
+  /** The fields were narrowed to some that do not tell rows apart, and the key is loaded only because it must be. */
+  keyUnasked?: boolean;
   where: readonly Fragment[];
-  order: readonly OrderKey[];
+  /** Each `label` names its key in errors. */
+  order: readonly (OrderKey & { label: string })[];
   limit?: number;
   offset?: number;
   related: readonly (readonly Relation[])[];
@@ -52,6 +57,19 @@ export function startQuery(table: Table): Query {
     related: [],
     prefetch: [],
   };
+}
+
+/** Notes what `checkRead` found, so that a write at the end of the query refuses. */
+export function withMistake(query: Query, mistake: string | undefined): Query {
+  if (!mistake) return query;
+  const scope = query.scope.copy();
+  scope.mistake ??= mistake;
+  return { ...query, scope };
+}
+
+/** The error for methods of a builder that do not fit together. */
+export function refuse({ scope }: Query, message: string): InvalidProjectionError {
+  return new InvalidProjectionError(message, { model: scope.table.definition.name });
 }
 
 export function isWindowed({ limit, offset }: Query): boolean {

@@ -11,7 +11,7 @@ import type { ToMany } from "../model/table.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { compileCondition } from "./conditions.js";
 import { resolveField, resolvePath } from "./path.js";
-import type { OrderKey, Query } from "./query.js";
+import type { Query } from "./query.js";
 import { childAlias } from "./scope.js";
 
 /** The options of `order`. */
@@ -39,7 +39,11 @@ export function narrowFields(query: Query, names: readonly string[], exclude: bo
   const { table } = query.scope;
   const named = names.flatMap((name) => (name === "pk" ? [] : resolveField(table, name, InvalidFilterError)));
   const from = exclude ? query.fields : table.definition.fields;
-  return { ...query, fields: from.filter((field) => field.primary || named.includes(field) !== exclude) };
+  const fields = from.filter((field) => field.primary || named.includes(field) !== exclude);
+  const namesKey = names.includes("pk") || table.definition.key.every((field) => named.includes(field));
+  const namesUnique = named.some(({ unique, nullable }) => unique && !nullable);
+  const keyUnasked = exclude ? query.keyUnasked || namesKey : named.length > 0 && !namesKey && !namesUnique;
+  return { ...query, fields, keyUnasked };
 }
 
 export function addOrder(
@@ -55,9 +59,12 @@ export function addOrder(
     key instanceof Expression
       ? resolve(key, scope)
       : (query.projection?.outputs.get(key) ?? scope.path(key, InvalidOrderError));
-  const keys = (operand.parts ?? [operand]).map(
-    ({ sql }): OrderKey => ({ sql, descending: Boolean(reverse), nulls }),
-  );
+  const keys = (operand.parts ?? [operand]).map(({ sql, label }) => ({
+    sql,
+    label: typeof key === "string" ? `"${key}"` : label,
+    descending: Boolean(reverse),
+    nulls,
+  }));
   return { ...query, scope, order: [...query.order, ...keys] };
 }
 
@@ -87,7 +94,7 @@ export function addJoin(query: Query, model: Model<unknown>, on: unknown, type: 
   if (!["inner", "left", "right", "full", "cross"].includes(type)) {
     throw new TypeError('A join\'s type is "inner", "left", "right", "full" or "cross".');
   }
-  if (query.projection?.counted) throw new InvalidProjectionError("Call join before withCount.");
+  if (query.projection?.counts.length) throw new InvalidProjectionError("Call join before withCount.");
   const scope = query.scope.copy();
   const table = scope.table.catalog.tableOf(model);
   const present = [scope.table, ...scope.joined.keys()];
@@ -99,6 +106,12 @@ export function addJoin(query: Query, model: Model<unknown>, on: unknown, type: 
   const alias = present.some(({ sql }) => sql === table.sql)
     ? childAlias(table.sql, `~${present.length}`)
     : table.sql;
+  if (alias !== table.sql && scope.unjoined.includes(table)) {
+    const { name } = table.definition;
+    throw new InvalidRelationshipError(`Join this subclass of ${name} before using its columns.`, {
+      model: name,
+    });
+  }
   scope.joined.set(table, alias);
   const unconditional = type === "cross" && (on === undefined || on === null);
   scope.addJoin(type.toUpperCase(), table, alias, unconditional ? undefined : compileCondition(scope, on));

@@ -9,6 +9,7 @@ import { type Path, resolveField, resolvePath } from "./path.js";
 
 /** Names in SQL that belongs to no query: each model goes by its table's name. */
 export class CatalogScope implements NameScope {
+  mistake: string | undefined;
   readonly #catalog: Catalog;
 
   constructor(catalog: Catalog) {
@@ -43,6 +44,8 @@ export class Scope extends CatalogScope {
   readonly alias: string;
   /** The aliases of the models given to `join`. */
   readonly joined: Map<Table, string>;
+  /** The other models whose columns were used without a join, and so went by their tables' names. */
+  unjoined: readonly Table[];
   readonly #joins: Map<string, Fragment>;
 
   constructor(table: Table, alias: string = table.sql, from?: Scope) {
@@ -50,6 +53,8 @@ export class Scope extends CatalogScope {
     this.table = table;
     this.alias = alias;
     this.joined = new Map(from?.joined);
+    this.unjoined = from?.unjoined ?? [];
+    this.mistake = from?.mistake;
     this.#joins = new Map(from ? from.#joins : []);
   }
 
@@ -107,6 +112,7 @@ export class Scope extends CatalogScope {
   }
 
   protected override aliasOf(table: Table): string {
+    if (table !== this.table && !this.joined.has(table)) this.unjoined = [...this.unjoined, table];
     return this.joined.get(table) ?? table.sql;
   }
 }

@@ -1,34 +1,34 @@
 // Puts a query's fragments together as a SELECT.
-import { InvalidProjectionError } from "../errors.js";
 import { allOf, bound, type Fragment, join, q } from "../sql/fragment.js";
+import { type Grouping, oneValueChecks, UNGROUPED } from "./grouping.js";
 import { isPerRow } from "./projection.js";
-import { isWindowed, type OrderKey, type Query } from "./query.js";
+import { isWindowed, type OrderKey, type Query, refuse } from "./query.js";
 import { isMatch, RANK, rankedMatches } from "./search.js";
+
+/** The relevance of a group of rows. */
+export const BEST_RANK: Fragment = q`max(${RANK})`;
 
 export function keyColumns({ scope }: Query): Fragment[] {
   return scope.table.definition.key.map((field) => scope.table.operand(scope.alias, field).sql);
 }
 
-function groupKeys(query: Query): Fragment[] {
-  const { projection } = query;
-  if (!projection) return [];
-  return isPerRow(projection) ? keyColumns(query) : projection.groups.map(({ operand }) => operand.sql);
-}
-
-function isRanked({ search, projection }: Query): boolean {
-  return (
-    search !== undefined &&
-    (!projection || isPerRow(projection) || (projection.picked && !projection.groups.length))
+/** What tells the query's rows apart. A join repeats the model's key, so the keys of the joined models count too. */
+function rowKeys(query: Query): Fragment[] {
+  const joined = [...(query.distinct ? [] : query.scope.joined)].flatMap(([table, alias]) =>
+    table.definition.key.map((field) => table.operand(alias, field).sql),
   );
+  return [...keyColumns(query), ...joined];
 }
 
-/** The order asked for, then relevance, then whatever makes it total. */
-export function fullOrder(query: Query): OrderKey[] {
-  const groups = groupKeys(query);
-  const ties = groups.length > 0 ? groups : keyColumns(query);
-  const rank = isRanked(query) ? [{ sql: RANK, descending: true }] : [];
+export function ascending(sql: Fragment): OrderKey {
+  return { sql, descending: false };
+}
+
+/** The order asked for, then relevance, then the `ties` that make it total. */
+export function fullOrder(query: Query, ties: readonly Fragment[] = rowKeys(query)): OrderKey[] {
+  const rank = query.search === undefined ? [] : [{ sql: RANK, descending: true }];
   const unused = ties.filter((sql) => !query.order.some((key) => key.sql === sql));
-  return [...query.order, ...rank, ...unused.map((sql) => ({ sql, descending: false }))];
+  return [...query.order, ...rank, ...unused.map(ascending)];
 }
 
 export function reversed(order: readonly OrderKey[]): OrderKey[] {
@@ -41,16 +41,14 @@ export function reversed(order: readonly OrderKey[]): OrderKey[] {
 
 /** A query that asks for no order and no page is left to SQLite, which then needs no sort. */
 export function defaultOrder(query: Query): OrderKey[] {
-  const matters =
-    query.order.length > 0 || isWindowed(query) || isRanked(query) || groupKeys(query).length > 0;
-  return matters ? fullOrder(query) : [];
+  return query.order.length > 0 || isWindowed(query) || query.search !== undefined ? fullOrder(query) : [];
 }
 
 export function conditionsOf(query: Query, ranked: boolean = false): Fragment[] {
-  const { scope, search } = query;
+  const { scope, search, projection } = query;
   const conditions = [...query.where];
   if (search !== undefined && !ranked) conditions.push(isMatch(scope, search));
-  if (query.optionalRoot && !query.projection)
+  if (query.optionalRoot && (!projection || isPerRow(projection)))
     conditions.push(q`${keyColumns(query)[0] as Fragment} IS NOT NULL`);
   return conditions;
 }
@@ -63,13 +61,33 @@ function list(keyword: string, items: readonly Fragment[]): Fragment {
   return items.length > 0 ? q` ${keyword} ${join(items)}` : "";
 }
 
+/** `distinct` merges the joined rows of an instance, which may differ in what the query is ordered by. */
+function instanceGrouping(query: Query, order: readonly OrderKey[]): Grouping {
+  if (!query.distinct || query.scope.joined.size === 0 || order.length === 0) return UNGROUPED;
+  const keys = keyColumns(query);
+  const having = oneValueChecks(query.order, keys);
+  return having.length > 0 ? { keys, having } : UNGROUPED;
+}
+
+/** The key is always loaded, so `only("year").distinct()` would give every row, and not every year. */
+export function refuseIdleDistinct(query: Query): void {
+  const { distinct, keyUnasked, scope, projection } = query;
+  if (!distinct || !keyUnasked || scope.joined.size > 0 || projection?.picked || projection?.groups.length)
+    return;
+  const message =
+    "distinct removes nothing after only or fields, as the key is always loaded. Use values or groupBy.";
+  throw refuse(query, message);
+}
+
 export function selectSql(
   query: Query,
   columns: Fragment,
   order: readonly OrderKey[] = defaultOrder(query),
+  { keys, having }: Grouping = instanceGrouping(query, order),
 ): Fragment {
+  refuseIdleDistinct(query);
   const { scope, search, limit, offset } = query;
-  const ranked = search !== undefined && order.some(({ sql }) => sql === RANK);
+  const ranked = search !== undefined && order.some(({ sql }) => sql === RANK || sql === BEST_RANK);
   const terms = order.map(({ sql, descending, nulls }) => [
     sql,
     descending ? " DESC" : "",
@@ -82,22 +100,32 @@ export function selectSql(
     scope.from,
     ranked ? rankedMatches(scope, search) : "",
     clause("WHERE", conditionsOf(query, ranked)),
-    list("GROUP BY", groupKeys(query)),
-    clause("HAVING", query.projection?.having ?? []),
+    list("GROUP BY", keys),
+    clause("HAVING", having),
     list("ORDER BY", terms),
     // With a bare parameter as its limit, SQLite compiles the statement again for every run.
     isWindowed(query) ? q` LIMIT +${bound(limit ?? -1)}${offset ? q` OFFSET ${bound(offset)}` : ""}` : "",
   ];
 }
 
-/** A condition that holds for the query's rows, its order and limit included. */
-export function isSelected(query: Query): Fragment {
-  const keys = join(keyColumns(query));
-  return q`(${keys}) IN (${selectSql(query, keys, isWindowed(query) ? undefined : [])})`;
+function isAmong(query: Query, columns: readonly Fragment[]): Fragment {
+  return q`(${join(columns)}) IN (${selectSql(query, join(columns), isWindowed(query) ? undefined : [])})`;
 }
 
-export function refuseProjection({ projection, scope }: Query, method: string): void {
-  if (!projection) return;
+/** A condition on the model's table that holds for the query's instances, its order and limit included. */
+export function isSelected(query: Query): Fragment {
+  return isAmong(query, keyColumns(query));
+}
+
+/** A condition on the query's own rows, joined ones too, that holds for those within its limit and offset. */
+export function isInPage(query: Query): Fragment {
+  // An outer join leaves keys NULL, which IN never matches.
+  const keys = rowKeys(query);
+  return isAmong(query, query.scope.joined.size > 0 ? keys.map((key) => q`ifnull(${key}, x'')`) : keys);
+}
+
+export function refuseProjection(query: Query, method: string): void {
+  if (!query.projection) return;
   const message = `${method} does not work after groupBy, annotate, withCount or values. End the query with fetchDicts().`;
-  throw new InvalidProjectionError(message, { model: scope.table.definition.name });
+  throw refuse(query, message);
 }

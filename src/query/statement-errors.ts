@@ -1,5 +1,6 @@
 import {
   ForeignKeyConstraintError,
+  InvalidProjectionError,
   RecordDeletionError,
   RecordFetchError,
   RecordInsertionError,
@@ -10,6 +11,8 @@ import {
 import type { Field } from "../model/definition.js";
 import type { Table } from "../model/table.js";
 import { brokenRule } from "../sql/broken-rule.js";
+import { SEVERAL_VALUES } from "./grouping.js";
+import { misfitOf } from "./new-value.js";
 
 export type Action = "fetch" | "insert" | "update" | "delete";
 
@@ -18,6 +21,13 @@ const ERRORS: Record<Action, typeof SqliterError> = {
   insert: RecordInsertionError,
   update: RecordUpdateError,
   delete: RecordDeletionError,
+};
+
+/** What to add to SQLite's messages, by how they start. */
+const HINTS: Record<string, string> = {
+  "no such table": " Is the model listed in the models option?",
+  "no such column": " If it is another model's, join that model first.",
+  "misuse of aggregate": " An aggregate goes in annotate, values or having, and not inside another.",
 };
 
 /** SQLite does not say which key failed, so this names those that can have, if the models know of any. */
@@ -51,6 +61,8 @@ export function statementError(
   const rule = brokenRule(error);
   const constraint = rule?.constraint;
   const model = table.definition.name;
+  const { message } = error;
+  if (message.startsWith(SEVERAL_VALUES)) return new InvalidProjectionError(message, { model, cause: error });
   if (constraint === "foreignKey") {
     const { reason = "it would break a foreign key", fields } =
       suspectKeys(table, action === "delete" ? [] : written) ?? {};
@@ -62,11 +74,13 @@ export function statementError(
     });
   }
   const fields = table.definition.fields
-    .filter(({ column }) => rule?.names(table.definition.tableName, column))
+    .filter(
+      (field) => rule?.names(table.definition.tableName, field.column) || message.startsWith(misfitOf(field)),
+    )
     .map((field) => field.foreignKey?.name ?? field.name);
   const where = fields.length ? ` (${fields.join(", ")})` : "";
-  const hint = error.message.startsWith("no such table") ? " Is the model listed in the models option?" : "";
-  return new ERRORS[action](`Cannot ${action} ${model}${where}: ${error.message}.${hint}`, {
+  const hint = Object.entries(HINTS).find(([start]) => message.startsWith(start))?.[1] ?? "";
+  return new ERRORS[action](`Cannot ${action} ${model}${where}: ${message}.${hint}`, {
     model,
     fields,
     constraint,

@@ -1,6 +1,6 @@
 // Filters and counts across to-many relations.
 import type { Relation, Table, ToMany } from "../model/table.js";
-import { type Fragment, join, q, quote } from "../sql/fragment.js";
+import { anyOf, type Fragment, join, q, quote } from "../sql/fragment.js";
 import { compare, Operand, type Operator } from "../sql/operators.js";
 import type { Path } from "./path.js";
 import { belongsTo, ownersOf } from "./relation-sql.js";
@@ -12,6 +12,12 @@ function asksForNull(operator: Operator, value: unknown): boolean {
     : operator === "isnull"
       ? value === true
       : operator === "notnull" && value === false;
+}
+
+/** Whether every row has a value at the end of a path. */
+function isNeverNull({ hops, field }: Path): boolean {
+  const required = hops.every((hop) => hop.kind === "forward" && !hop.field.nullable);
+  return required && (!field || field === "pk" || !field.nullable);
 }
 
 /** The condition that one key of a filter stands for. */
@@ -37,12 +43,17 @@ function hasRelated(scope: Scope, path: Path, value: unknown): Fragment {
     // A null key on either side makes `IN` unknown, where "has such a row" is plainly false.
     return q`(${ownerKey} IS NOT NULL AND ${ownerKey} IN (${ownersOf(relation, inner.alias, rows)}))`;
   };
-  if (field || rest.length > 0) return exists(pathCondition(inner, { ...path, hops: rest }, value));
-  if (asksForNull(operator, value)) return q`NOT ${exists()}`;
+  const restOfPath = { ...path, hops: rest };
+  // Where no related row can hold NULL, asking for it can only mean that there is no such row.
+  const nullMeansNone = isNeverNull(restOfPath);
+  if (nullMeansNone && asksForNull(operator, value)) return q`NOT ${exists()}`;
   const key = target.keyOperand(inner.alias);
-  return exists(
-    compare(key.parts ? key : new Operand(key.sql, target.referenceConverter(), key.label), operator, value),
+  const reference = key.parts ? key : new Operand(key.sql, target.referenceConverter(), key.label);
+  const found = exists(
+    field || rest.length > 0 ? pathCondition(inner, restOfPath, value) : compare(reference, operator, value),
   );
+  const listsNull = operator === "in" && [...(value as Iterable<unknown>)].includes(null);
+  return nullMeansNone && listsNull ? anyOf([found, q`NOT ${exists()}`]) : found;
 }
 
 /** Each count is a subquery of its own, so two of them cannot inflate each other. */

@@ -1,9 +1,10 @@
 // Runs queries that read.
-import { InvalidProjectionError, RecordFetchError } from "../errors.js";
+import { RecordFetchError } from "../errors.js";
 import type { Instance } from "../model/state.js";
 import { columnsOf } from "../query/projection.js";
+import { projectionSql } from "../query/projection-sql.js";
 import { isWindowed, type OrderKey, type Query } from "../query/query.js";
-import { fullOrder, isSelected, keyColumns, refuseProjection, reversed, selectSql } from "../query/select.js";
+import { fullOrder, isInPage, keyColumns, refuseProjection, reversed, selectSql } from "../query/select.js";
 import { statementError } from "../query/statement-errors.js";
 import { type CacheOptions, type Executor, type RowListener, readAll } from "../session/executor.js";
 import { type Fragment, join, q, type SqlValue, splitRows } from "../sql/fragment.js";
@@ -16,7 +17,7 @@ function cacheOptions({ bypassCache, cacheTtl, scope }: Query): CacheOptions | u
   return bypassCache ? undefined : { table: scope.table.sql, ttl: cacheTtl };
 }
 
-async function read(
+export async function read(
   executor: Executor,
   query: Query,
   statement: Fragment,
@@ -41,8 +42,7 @@ function planInstances(
 
 /** The statement that `fetchAll`, or for a projection `fetchDicts`, runs. */
 export function mainStatement(query: Query): Fragment {
-  if (!query.projection) return planInstances(query)[0];
-  return selectSql(query, join([...columnsOf(query).values()].map(({ sql }) => sql)));
+  return query.projection ? projectionSql(query) : planInstances(query)[0];
 }
 
 /** With `last`, the values of the order keys in the last row are left in that array. */
@@ -71,7 +71,7 @@ export async function fetchFirst(executor: Executor, query: Query): Promise<Inst
 }
 
 export async function fetchLast(executor: Executor, query: Query): Promise<Instance | null> {
-  const where = isWindowed(query) ? [...query.where, isSelected(query)] : query.where;
+  const where = isWindowed(query) ? [...query.where, isInPage(query)] : query.where;
   const [last] = await fetchInstances(
     executor,
     { ...query, where, limit: 1, offset: 0 },
@@ -123,13 +123,8 @@ function decodeOutput({ converter, label }: Operand, stored: SqlValue, model: st
 export async function fetchDicts(executor: Executor, query: Query): Promise<Record<string, unknown>[]> {
   const model = query.scope.table.definition.name;
   const columns = [...columnsOf(query)];
-  if (columns.length === 0) {
-    throw new InvalidProjectionError("fetchDicts comes after groupBy, annotate, withCount or values.", {
-      model,
-    });
-  }
   const rows: Record<string, unknown>[] = [];
-  await read(executor, query, mainStatement(query), (values) => {
+  await read(executor, query, projectionSql(query), (values) => {
     for (let at = 0; at < values.length; ) {
       const row: Record<string, unknown> = {};
       for (const [name, operand] of columns)

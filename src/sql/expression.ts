@@ -1,4 +1,7 @@
-import { type Fragment, q } from "./fragment.js";
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead, warnOnce } from "../arguments.js";
+import { calculate, INTEGER, kindOf, mayBeNumeric, type Sign } from "./arithmetic.js";
+import { q } from "./fragment.js";
 import { compare, Operand, type Operator } from "./operators.js";
 
 /** Gives meaning to the names in an expression. */
@@ -9,6 +12,20 @@ export interface NameScope {
   path(path: string): Operand;
   /** The table of a model class; `undefined` for any other value. */
   tableName(value: unknown): string | undefined;
+  /** The first mistake in the arguments of what was compiled here. A write refuses it. */
+  mistake: string | undefined;
+}
+
+/** Warns of a mistake, if there is one, and leaves it in the scope. */
+export function noteMistake(scope: NameScope, mistake: string | undefined): void {
+  if (mistake) warnOnce(mistake);
+  scope.mistake ??= mistake;
+}
+
+/** Notes a mistake if an argument of a calculation, compiled or plain, is not a number. */
+export function checkNumeric(scope: NameScope, method: string, value: unknown): void {
+  const fits = value instanceof Operand ? mayBeNumeric(value) : /^(number|bigint)$/.test(typeof value);
+  if (!fits) noteMistake(scope, `${method} works on numbers only.`);
 }
 
 type Build = (scope: NameScope) => Operand;
@@ -27,7 +44,7 @@ type Numeric = number | bigint;
 type NumericExpression = Expression<Numeric | UntypedSql | null | undefined>;
 type TextExpression = Expression<string | UntypedSql | null | undefined>;
 
-const BOOLEAN = { encode: Number, decode: (stored: unknown): boolean => stored !== 0 };
+const BOOLEAN = { kind: "boolean", encode: Number, decode: (stored: unknown): boolean => stored !== 0 };
 
 let buildOf: (expression: Expression<unknown>) => Build;
 
@@ -61,160 +78,311 @@ export class Expression<out T> {
     return "Expression";
   }
 
-  /** Equal to; `null` means `IS NULL`. */
+  /**
+   * Equal to; `null` means `IS NULL`.
+   *
+   * @example
+   * Book.c.year.eq(1815);
+   */
   eq(value: Comparable<T> | null): Expression<boolean> {
-    return this.#test("eq", value);
+    return this.#test("eq", arguments, value);
   }
 
-  /** Not equal to; `null` means `IS NOT NULL`. */
+  /**
+   * Not equal to; `null` means `IS NOT NULL`.
+   *
+   * @example
+   * Book.c.year.ne(null);
+   */
   ne(value: Comparable<T> | null): Expression<boolean> {
-    return this.#test("ne", value);
+    return this.#test("ne", arguments, value);
   }
 
-  /** Greater than. */
+  /**
+   * Greater than.
+   *
+   * @example
+   * Book.c.year.gt(1800);
+   */
   gt(value: Comparable<T>): Expression<boolean> {
-    return this.#test("gt", value);
+    return this.#test("gt", arguments, value);
   }
 
-  /** Greater than or equal to. */
+  /**
+   * Greater than or equal to.
+   *
+   * @example
+   * Book.c.year.gte(1800);
+   */
   gte(value: Comparable<T>): Expression<boolean> {
-    return this.#test("gte", value);
+    return this.#test("gte", arguments, value);
   }
 
-  /** Less than. */
+  /**
+   * Less than.
+   *
+   * @example
+   * Book.c.year.lt(1900);
+   */
   lt(value: Comparable<T>): Expression<boolean> {
-    return this.#test("lt", value);
+    return this.#test("lt", arguments, value);
   }
 
-  /** Less than or equal to. */
+  /**
+   * Less than or equal to.
+   *
+   * @example
+   * Book.c.year.lte(1900);
+   */
   lte(value: Comparable<T>): Expression<boolean> {
-    return this.#test("lte", value);
+    return this.#test("lte", arguments, value);
   }
 
-  /** One of any number of values. */
+  /**
+   * One of any number of values.
+   *
+   * @example
+   * Book.c.year.in([1815, 1817]);
+   */
   in(values: readonly ([T] extends [UntypedSql] ? unknown : T)[]): Expression<boolean> {
-    return this.#test("in", values);
+    return this.#test("in", arguments, values);
   }
 
-  /** None of any number of values. */
+  /**
+   * None of any number of values.
+   *
+   * @example
+   * Book.c.year.notIn([1815, 1817]);
+   */
   notIn(values: readonly ([T] extends [UntypedSql] ? unknown : T)[]): Expression<boolean> {
-    return this.#test("not_in", values);
+    return this.#test("notIn", arguments, values);
   }
 
-  /** From `low` to `high`, both included. */
+  /**
+   * From `low` to `high`, both included.
+   *
+   * @example
+   * Book.c.year.range([1800, 1899]);
+   */
   range(bounds: readonly [low: Comparable<T>, high: Comparable<T>]): Expression<boolean> {
-    return this.#test("range", bounds);
+    return this.#test("range", arguments, bounds);
   }
 
-  /** Is `NULL`; with `false`, is not. */
+  /**
+   * Is `NULL`; with `false`, is not.
+   *
+   * @example
+   * Book.c.year.isNull();
+   */
   isNull(wanted: boolean = true): Expression<boolean> {
-    return this.#test("isnull", wanted);
+    return this.#test("isNull", arguments, wanted);
   }
 
-  /** Is not `NULL`; with `false`, is. */
+  /**
+   * Is not `NULL`; with `false`, is.
+   *
+   * @example
+   * Book.c.year.notNull();
+   */
   notNull(wanted: boolean = true): Expression<boolean> {
-    return this.#test("notnull", wanted);
+    return this.#test("notNull", arguments, wanted);
   }
 
-  /** Matches an SQL pattern, in which `%` and `_` are wildcards. */
+  /**
+   * Matches an SQL pattern, in which `%` and `_` are wildcards.
+   *
+   * @example
+   * Book.c.title.like("E_m%");
+   */
   like(this: TextExpression, pattern: Argument<string>): Expression<boolean> {
-    return this.#test("like", pattern);
+    return this.#test("like", arguments, pattern);
   }
 
-  /** Starts with plain text, in the same case. */
+  /**
+   * Starts with plain text, in the same case.
+   *
+   * @example
+   * Book.c.title.startsWith("Em");
+   */
   startsWith(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("startswith", text);
+    return this.#test("startsWith", arguments, text);
   }
 
-  /** Ends with plain text, in the same case. */
+  /**
+   * Ends with plain text, in the same case.
+   *
+   * @example
+   * Book.c.title.endsWith("march");
+   */
   endsWith(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("endswith", text);
+    return this.#test("endsWith", arguments, text);
   }
 
-  /** Contains plain text, in the same case. */
+  /**
+   * Contains plain text, in the same case.
+   *
+   * @example
+   * Book.c.title.contains("and");
+   */
   contains(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("contains", text);
+    return this.#test("contains", arguments, text);
   }
 
-  /** Starts with plain text, in any case. */
+  /**
+   * Starts with plain text, in any case.
+   *
+   * @example
+   * Book.c.title.iStartsWith("em");
+   */
   iStartsWith(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("istartswith", text);
+    return this.#test("iStartsWith", arguments, text);
   }
 
-  /** Ends with plain text, in any case. */
+  /**
+   * Ends with plain text, in any case.
+   *
+   * @example
+   * Book.c.title.iEndsWith("MARCH");
+   */
   iEndsWith(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("iendswith", text);
+    return this.#test("iEndsWith", arguments, text);
   }
 
-  /** Contains plain text, in any case. */
+  /**
+   * Contains plain text, in any case.
+   *
+   * @example
+   * Book.c.title.iContains("pride");
+   */
   iContains(this: TextExpression, text: Argument<string>): Expression<boolean> {
-    return this.#test("icontains", text);
+    return this.#test("iContains", arguments, text);
   }
 
-  /** The sum of this and `value`. */
+  /**
+   * The sum of this and `value`.
+   *
+   * @example
+   * Book.c.year.plus(100);
+   */
   plus<Self extends NumericExpression>(
     this: Self,
     value: Argument<Numeric>,
   ): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql, other) => q`(${sql} + ${other})`, [value]);
+    return this.#calculate("plus", arguments, "+", value);
   }
 
-  /** This less `value`. */
+  /**
+   * This less `value`.
+   *
+   * @example
+   * Book.c.year.minus(1800);
+   */
   minus<Self extends NumericExpression>(
     this: Self,
     value: Argument<Numeric>,
   ): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql, other) => q`(${sql} - ${other})`, [value]);
+    return this.#calculate("minus", arguments, "-", value);
   }
 
-  /** The product of this and `value`. */
+  /**
+   * The product of this and `value`.
+   *
+   * @example
+   * Book.c.year.times(12);
+   */
   times<Self extends NumericExpression>(
     this: Self,
     value: Argument<Numeric>,
   ): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql, other) => q`(${sql} * ${other})`, [value]);
+    return this.#calculate("times", arguments, "*", value);
   }
 
-  /** The absolute value. */
+  /**
+   * The absolute value.
+   *
+   * @example
+   * Book.c.year.minus(1850).abs();
+   */
   abs<Self extends NumericExpression>(this: Self): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql) => q`abs(${sql})`);
+    return this.#derive("abs", arguments, 0, (operand, scope) => {
+      checkNumeric(scope, "abs", operand);
+      const converter = kindOf(operand) === "integer" ? INTEGER : operand.converter;
+      return new Operand(q`abs(${operand.sql})`, converter, operand.label);
+    });
   }
 
-  /** The text in lower case, in all of Unicode. */
+  /**
+   * The text in lower case, in all of Unicode.
+   *
+   * @example
+   * Book.c.title.lower().eq("emma");
+   */
   lower<Self extends TextExpression>(this: Self): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql) => q`sqliter_lower(${sql})`);
+    return this.#changeCase("lower", arguments);
   }
 
-  /** The text in upper case, in all of Unicode. */
+  /**
+   * The text in upper case, in all of Unicode.
+   *
+   * @example
+   * Book.c.title.upper().eq("EMMA");
+   */
   upper<Self extends TextExpression>(this: Self): Expression<Widened<Self["~type"]>> {
-    return this.#derive((sql) => q`sqliter_upper(${sql})`);
+    return this.#changeCase("upper", arguments);
   }
 
-  /** The number of characters of a text, or of bytes of a blob. */
+  /**
+   * The number of characters of a text, or of bytes of a blob.
+   *
+   * @example
+   * Book.c.title.length().gt(20);
+   */
   length<Self extends Expression<string | Uint8Array | UntypedSql | null | undefined>>(
     this: Self,
   ): Expression<number | Extract<Widened<Self["~type"]>, null>> {
-    return new Expression((scope) => new Operand(q`length(${this.#build(scope).sql})`));
+    return this.#derive("length", arguments, 0, ({ sql }) => new Operand(q`length(${sql})`, INTEGER));
   }
 
-  #test(operator: Operator, value: unknown): Expression<boolean> {
-    return new Expression((scope) => {
+  #test(method: string, args: IArguments, value: unknown): Expression<boolean> {
+    const operator = (method === "notIn" ? "not_in" : method.toLowerCase()) as Operator;
+    return this.#derive(method, args, 1, (left, scope) => {
       const right =
         operator === "range" && Array.isArray(value)
           ? value.map((end) => resolve(end, scope))
           : resolve(value, scope);
-      return new Operand(q`(${compare(this.#build(scope), operator, right)})`, BOOLEAN);
+      return new Operand(q`(${compare(left, operator, right)})`, BOOLEAN);
     });
   }
 
+  #calculate<R>(method: string, args: IArguments, sign: Sign, value: unknown): Expression<R> {
+    return this.#derive(method, args, 1, (left, scope) => {
+      const right = resolve(value, scope);
+      const result = calculate(left, sign, right);
+      for (const side of [left, right]) checkNumeric(scope, method, side);
+      return result;
+    });
+  }
+
+  #changeCase<R>(method: "lower" | "upper", args: IArguments): Expression<R> {
+    return this.#derive(
+      method,
+      args,
+      0,
+      ({ sql, converter, label }) => new Operand(q`sqliter_${method}(${sql})`, converter, label),
+    );
+  }
+
+  /** The result of a method that takes `count` arguments, and was called with `args`. */
   #derive<R>(
-    write: (sql: Fragment, ...others: Fragment[]) => Fragment,
-    values: unknown[] = [],
+    method: string,
+    args: IArguments,
+    count: number,
+    build: (operand: Operand, scope: NameScope) => Operand,
   ): Expression<R> {
+    const mistake = checkRead(method, args, count);
     return new Expression((scope) => {
-      const { sql, converter, label } = this.#build(scope);
-      const others = values.map((value) => new Operand("", undefined, label).argument(resolve(value, scope)));
-      return new Operand(write(sql, ...others), converter, label);
+      noteMistake(scope, mistake);
+      return build(this.#build(scope), scope);
     });
   }
 }

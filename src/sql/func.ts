@@ -1,7 +1,17 @@
-import { Expression, type NameScope, resolve, type UntypedSql, type Widened } from "./expression.js";
+import { checkRead } from "../arguments.js";
+import { INTEGER, isWhole } from "./arithmetic.js";
+import {
+  checkNumeric,
+  Expression,
+  type NameScope,
+  noteMistake,
+  resolve,
+  type UntypedSql,
+  type Widened,
+} from "./expression.js";
 import { join, q } from "./fragment.js";
 import { Operand } from "./operators.js";
-import { anyValue } from "./values.js";
+import { anyValue, type Converter } from "./values.js";
 
 type AggregateName = "count" | "sum" | "avg" | "min" | "max";
 
@@ -30,17 +40,47 @@ export interface Aggregate<Name extends AggregateName> {
 }
 
 export interface Functions {
-  /** Counts rows, or the values of a field that are not `NULL`. */
+  /**
+   * Counts rows, or the values of a field that are not `NULL`.
+   *
+   * @example
+   * db.select(Book).annotate({ books: func.count(), years: func.count("year", { distinct: true }) });
+   */
   count: Aggregate<"count"> & (() => Expression<number>);
-  /** The sum; `null` when there are no values. */
+  /**
+   * The sum; `null` when there are no values.
+   *
+   * @example
+   * db.select(Book).annotate({ letters: func.sum(Book.c.title.length()) });
+   */
   sum: Aggregate<"sum">;
-  /** The mean; `null` when there are no values. */
+  /**
+   * The mean; `null` when there are no values.
+   *
+   * @example
+   * db.select(Book).annotate({ mean: func.avg("year") });
+   */
   avg: Aggregate<"avg">;
-  /** The least value, decoded like its field. */
+  /**
+   * The least value, decoded like its field.
+   *
+   * @example
+   * db.select(Book).annotate({ first: func.min("year") });
+   */
   min: Aggregate<"min">;
-  /** The greatest value, decoded like its field. */
+  /**
+   * The greatest value, decoded like its field.
+   *
+   * @example
+   * db.select(Book).annotate({ last: func.max("year") });
+   */
   max: Aggregate<"max">;
-  /** The first argument that is not `NULL`. Strings are values here, not field names. */
+  /**
+   * The first argument that is not `NULL`. Strings are values here, not field names.
+   *
+   * @example
+   * db.select(Book).values({ year: func.coalesce(Book.c.year, 0) });
+   */
   coalesce<T, const Rest extends [Fallback<T>, ...Fallback<T>[]]>(
     first: Expression<T>,
     ...rest: Rest
@@ -50,23 +90,33 @@ export interface Functions {
 type Fallback<T> = Widened<NonNullable<T>> | Expression<Widened<T> | UntypedSql | null | undefined>;
 type NullOf<T> = T extends Expression<infer Value> ? Extract<Widened<Value>, null> : never;
 
-function aggregate(
-  name: AggregateName,
-): (field?: unknown, options?: AggregateOptions) => Expression<unknown> {
-  return (field, options) => {
+/** Beyond 2^53 it is a bigint, as SQLite gives it. */
+const INTEGER_SUM: Converter = { ...INTEGER, decode: anyValue.decode };
+
+function resultConverter(name: AggregateName, operand: Operand): Converter {
+  if (name === "count") return INTEGER;
+  if (name === "avg") return anyValue;
+  if (name !== "sum" || operand.converter.sums) return operand.converter;
+  return isWhole(operand) ? INTEGER_SUM : anyValue;
+}
+
+function aggregate(name: AggregateName): (...args: [unknown?, AggregateOptions?]) => Expression<unknown> {
+  return (...args) => {
+    const [field, options] = args;
+    const mistake = checkRead(`func.${name}`, args, 1, { distinct: "boolean" });
     const countsRows = name === "count" && (field === undefined || field === "*") && !options?.distinct;
     if (!countsRows && typeof field !== "string" && !(field instanceof Expression)) {
       throw new TypeError(`func.${name} needs a field or an expression.`);
     }
     return new Expression((scope: NameScope) => {
-      if (countsRows) return new Operand("count(*)");
-      const { sql, converter, label } =
-        field instanceof Expression ? resolve(field, scope) : scope.path(field as string);
-      const keepsKind = name === "min" || name === "max" || (name === "sum" && converter.sums);
+      noteMistake(scope, mistake);
+      if (countsRows) return new Operand("count(*)", INTEGER);
+      const operand = field instanceof Expression ? resolve(field, scope) : scope.path(field as string);
+      if (name === "sum" || name === "avg") checkNumeric(scope, `func.${name}`, operand);
       return new Operand(
-        q`${name}(${options?.distinct ? "DISTINCT " : ""}${sql})`,
-        keepsKind ? converter : anyValue,
-        label,
+        q`${name}(${options?.distinct ? "DISTINCT " : ""}${operand.sql})`,
+        resultConverter(name, operand),
+        operand.label,
       );
     });
   };
@@ -86,6 +136,7 @@ export const func: Functions = {
   max: /* @__PURE__ */ aggregate("max"),
   coalesce(first: Expression<unknown>, ...rest: unknown[]): Expression<unknown> {
     if (!(first instanceof Expression)) throw new TypeError("func.coalesce needs an expression first.");
+    if (rest.length === 0) throw new TypeError("func.coalesce needs a fallback.");
     return new Expression((scope) => {
       const operand = resolve(first, scope);
       const others = rest.map((value) => operand.argument(resolve(value, scope)));

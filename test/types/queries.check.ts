@@ -55,6 +55,10 @@ books.filter({ author__publisher__authors__books__tags__name: 1 });
 books.filter({ year__in: ["1"] });
 // @ts-expect-error: undefined is no value
 books.filter({ title: undefined });
+// @ts-expect-error: nor is what may be undefined
+books.filter(or({ title: built.title }));
+// @ts-expect-error: nor is undefined in a list
+built.title__in = ["a", undefined];
 // @ts-expect-error: a text operator on a number
 books.filter({ year__contains: "1" });
 // @ts-expect-error: a list for a scalar operator

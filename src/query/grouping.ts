@@ -1,0 +1,33 @@
+// What a statement that merges rows needs, so that none of its values comes from an arbitrary row.
+import { bound, type Fragment, q } from "../sql/fragment.js";
+import { outline } from "../sql/outline.js";
+
+/** A statement's `GROUP BY` and `HAVING`. */
+export interface Grouping {
+  keys: readonly Fragment[];
+  having: readonly Fragment[];
+}
+
+export const UNGROUPED: Grouping = { keys: [], having: [] };
+
+/** Starts the message of a statement that `oneValueChecks` has failed. */
+export const SEVERAL_VALUES = "Rows that groupBy, an aggregate or distinct merges differ in ";
+
+/**
+ * Conditions for `HAVING` that fail the statement where one of `terms` has several values in a group, of which SQLite
+ * would pick any. Only the rows can tell: a group of books by `authorId` has one `author__name`.
+ */
+export function oneValueChecks(
+  terms: readonly { sql: Fragment; label: string }[],
+  keys: readonly Fragment[],
+): Fragment[] {
+  return terms.flatMap(({ sql, label }) => {
+    const { aggregates, columns, constant, unstable } = outline(sql, keys);
+    const values = aggregates.length > 0 || unstable ? [...new Set(columns)] : constant ? [] : [sql];
+    const message = bound(`${SEVERAL_VALUES}${label}. Group by it, or take its func.min() or func.max().`);
+    return values.map(
+      (value) =>
+        q`iif(min(${value}) IS max(${value}) AND count(${value}) IN (0, count(*)), 1, sqliter_fail(${message}))`,
+    );
+  });
+}

@@ -1,0 +1,70 @@
+// The SQL for what a query's update sets one field to.
+import { refuseMistake } from "../arguments.js";
+import { InvalidUpdateError } from "../errors.js";
+import type { Field } from "../model/definition.js";
+import { encodeField, parseField, parseReference } from "../model/validation.js";
+import { kindOf } from "../sql/arithmetic.js";
+import { Expression, resolve } from "../sql/expression.js";
+import { bound, type Fragment, q } from "../sql/fragment.js";
+import { outline } from "../sql/outline.js";
+import type { Scope } from "./scope.js";
+
+/** Starts the message of a statement whose expression gave a value that the field could not read back. */
+export function misfitOf(field: Field): string {
+  return `the expression for "${field.name}" gives a value that the field cannot hold`;
+}
+
+export function invalidUpdate({ table }: Scope, name: string, problem: string): InvalidUpdateError {
+  const model = table.definition.name;
+  return new InvalidUpdateError(`${model}.${name} ${problem}.`, { model, fields: [name] });
+}
+
+/** Each row's result is checked as it is stored, and one that does not fit fails the whole statement. */
+function computedValue(scope: Scope, field: Field, expression: Expression<unknown>): Fragment {
+  const { table, alias } = scope;
+  const { kind, shape, type } = table.codec(field);
+  const operand = resolve(expression, scope);
+  refuseMistake(scope.mistake);
+  const { aggregates, columns } = outline(operand.sql);
+  if (
+    aggregates.length > 0 ||
+    columns.some((column) => !column.toLowerCase().startsWith(`${alias.toLowerCase()}.`))
+  )
+    throw invalidUpdate(
+      scope,
+      field.name,
+      "can be computed from its own row only, not from a join or an aggregate",
+    );
+  // The text "1" would read back as a number, and so would `true`.
+  if (kind === "json" && !shape && /^(text|day|date|boolean|bigint|bytes)$/.test(kindOf(operand) ?? ""))
+    throw invalidUpdate(scope, field.name, `is stored as JSON, unlike ${operand.label}`);
+  const value =
+    kind === "any"
+      ? operand.sql
+      : kind === "text"
+        ? q`CAST(${operand.sql} AS TEXT)`
+        : q`sqliter_fit_field(${operand.sql}, '${kind}', ${bound(shape ?? null)}, '${type}', ${bound(misfitOf(field))})`;
+  if (field.nullable) return value;
+  // A table that another tool made may lack the constraint.
+  const message = `NOT NULL constraint failed: ${table.definition.tableName}.${field.column}`;
+  return q`coalesce(${value}, sqliter_fail(${bound(message)}))`;
+}
+
+/** `scope` is the query's, which this leaves as it is. */
+export function newValue(scope: Scope, field: Field, given: unknown): Fragment {
+  const { table } = scope;
+  const { definition } = table;
+  const codec = table.codec(field);
+  if (given === undefined)
+    throw new TypeError(`The new value of ${definition.name}.${field.name} is undefined.`);
+  if (given instanceof Expression) return computedValue(scope.copy(), field, given);
+  if (field.foreignKey) {
+    const { key, link } = parseReference(definition, field, given);
+    if (!link) return bound(encodeField(definition, field, codec, key));
+    const sql = table.operand("", field).argument(link);
+    return codec.denormalise?.(sql) ?? sql;
+  }
+  // An optional field holds `undefined`, which is refused above, so `null` clears it.
+  const value = parseField(definition, field, given === null && field.optional ? undefined : given);
+  return bound(given === null && field.optional ? null : encodeField(definition, field, codec, value));
+}

@@ -1,0 +1,113 @@
+// Puts a projection together as a SELECT: of plain rows, of groups, or of one row of totals.
+import { warnOnce } from "../arguments.js";
+import { type Fragment, join, q } from "../sql/fragment.js";
+import { hasAggregate, outline } from "../sql/outline.js";
+import { oneValueChecks, UNGROUPED } from "./grouping.js";
+import { columnsOf, isPerRow } from "./projection.js";
+import { isWindowed, type Projection, type Query, refuse } from "./query.js";
+import { ascending, BEST_RANK, defaultOrder, fullOrder, isInPage, keyColumns, selectSql } from "./select.js";
+
+function outputsOf({ outputs }: Projection): Fragment[] {
+  return [...outputs.values()].map(({ sql }) => sql);
+}
+
+/** Constants are left out, because SQLite takes a number in `GROUP BY` or `ORDER BY` for a column's position. */
+function plainOutputs(projection: Projection): Fragment[] {
+  return outputsOf(projection).filter((sql) => {
+    const { aggregates, constant, unstable } = outline(sql);
+    return aggregates.length === 0 && !constant && !unstable;
+  });
+}
+
+/** Without aggregates, a row of the result is a row of the query, and `having` is one more filter. */
+function rowsSql(given: Query, projection: Projection, columns: Fragment): Fragment {
+  const query = { ...given, where: [...given.where, ...projection.having] };
+  const order = defaultOrder(query);
+  if (!query.distinct || order.length === 0 || outline(columns).unstable)
+    return selectSql(query, columns, order, UNGROUPED);
+  // Of repeated rows, the first stays: the best match, or the one with the least key.
+  const keys = plainOutputs(projection);
+  const ties = [
+    ...(query.search === undefined ? [] : [{ sql: BEST_RANK, descending: true }]),
+    ...[q`min(${keyColumns(query)[0] as Fragment})`, ...keys].map(ascending),
+  ];
+  return selectSql(query, columns, [...query.order, ...ties], {
+    keys: keys.length > 0 ? keys : ["NULL"],
+    having: oneValueChecks(query.order, keys),
+  });
+}
+
+/** Gives a limit or offset that came before the first aggregate its meaning. */
+function withEarlyPage(query: Query, projection: Projection, keys: readonly Fragment[]): Query {
+  const { limit, offset, distinct } = projection.input ?? {};
+  const rows = { ...query, limit, offset, distinct };
+  if (!isWindowed(rows)) return query;
+  if (keys.length === 0) {
+    const order = query.order.filter(({ sql }) => !hasAggregate(sql));
+    return { ...query, where: [...query.where, isInPage({ ...rows, order })] };
+  }
+  if (projection.groups.length > 0) {
+    warnOnce("A limit or offset before groupBy counts groups, not rows. Call it after groupBy.");
+  } else if (!isPerRow(projection)) {
+    throw refuse(
+      query,
+      "A limit or offset before an aggregate of values could count rows or groups. Call it last.",
+    );
+  }
+  return { ...query, limit: query.limit ?? limit, offset: query.offset ?? offset };
+}
+
+/** `distinct` works on a statement's result, so it cannot keep an aggregate from seeing repeats, or sort by what it drops. */
+function checkDistinct(query: Query, projection: Projection, columns: Fragment[], keys: Fragment[]): void {
+  const { input, counts } = projection;
+  const own = [...projection.outputs].flatMap(([alias, { sql }]) => (counts.includes(alias) ? [] : [sql]));
+  const seesRepeats = (): boolean =>
+    outline(join([...own, ...projection.having])).aggregates.some((name) => !/^m(in|ax)$| /.test(name));
+  if (input?.distinct && query.scope.joined.size > 0 && seesRepeats()) {
+    const remedy = "Give the aggregate { distinct: true }, or filter by a path in place of the join.";
+    throw refuse(query, `distinct does not keep a join's repeats from an aggregate. ${remedy}`);
+  }
+  const isShown = (sql: Fragment): boolean => outline(sql, columns).constant;
+  const hidden = query.distinct && !keys.every(isShown) && query.order.find(({ sql }) => !isShown(sql));
+  if (hidden)
+    throw refuse(query, `Distinct groups cannot be ordered by ${hidden.label}, which they leave out.`);
+}
+
+function groupsSql(given: Query, projection: Projection, columns: Fragment[]): Fragment {
+  const { groups, outputs, having } = projection;
+  const perRow = isPerRow(projection);
+  // Without groupBy, the outputs that are not aggregates make the groups.
+  const named = groups.length > 0 ? groups.map(({ operand }) => operand.sql) : plainOutputs(projection);
+  const keys = perRow ? keyColumns(given) : named;
+  const query = withEarlyPage(given, projection, keys);
+  checkDistinct(query, projection, columns, keys);
+  const order = keys.length > 0 ? query.order : [];
+  const check: typeof oneValueChecks = perRow && query.scope.joined.size === 0 ? () => [] : oneValueChecks;
+  const tested = having.map((sql) => ({ sql, label: "a value in having" }));
+  const shown = [...outputs].map(([alias, { sql }]) => ({ sql, label: `"${alias}"` }));
+  return selectSql(
+    query,
+    join(columns),
+    perRow ? fullOrder(query, keys) : [...order, ...keys.map(ascending)],
+    {
+      keys,
+      // What a group would show is checked last, so that `having` can drop the group first.
+      having: [...check(tested, keys), ...having, ...check([...shown, ...order], keys)],
+    },
+  );
+}
+
+export function projectionSql(query: Query): Fragment {
+  const { projection } = query;
+  const columns = [...columnsOf(query).values()].map(({ sql }) => sql);
+  if (!projection || columns.length === 0)
+    throw refuse(
+      query,
+      "fetchDicts needs a field from groupBy, or an alias from annotate, withCount or values.",
+    );
+  if (query.related.length > 0 || query.prefetch.length > 0)
+    warnOnce("selectRelated and prefetchRelated add nothing to fetchDicts. Pick related fields with values.");
+  return projection.input || query.order.some(({ sql }) => hasAggregate(sql))
+    ? groupsSql(query, projection, columns)
+    : rowsSql(query, projection, join(columns));
+}
