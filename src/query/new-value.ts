@@ -1,11 +1,12 @@
 // The SQL for what a query's update sets one field to.
 import { refuseMistake } from "../arguments.js";
 import { InvalidUpdateError } from "../errors.js";
+import type { Codec } from "../model/codecs.js";
 import type { Field } from "../model/definition.js";
 import { encodeField, parseField, parseReference } from "../model/validation.js";
 import { kindOf } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
-import { bound, type Fragment, q } from "../sql/fragment.js";
+import { bound, type Fragment, q, render } from "../sql/fragment.js";
 import { outline } from "../sql/outline.js";
 import type { Scope } from "./scope.js";
 
@@ -19,10 +20,27 @@ export function invalidUpdate({ table }: Scope, name: string, problem: string): 
   return new InvalidUpdateError(`${model}.${name} ${problem}.`, { model, fields: [name] });
 }
 
+/** By kind: SQL that holds for most values that fit, and spares them the call into JavaScript. */
+const SURELY_FITS: Record<string, (value: Fragment) => Fragment> = {
+  integer: (value) => q`typeof(${value}) = 'integer' AND ${value} BETWEEN -9e15 AND 9e15`,
+  bigint: (value) => q`typeof(${value}) = 'integer'`,
+  real: (value) => q`typeof(${value}) = 'real' AND abs(${value}) < 1e308`,
+};
+
+/** `value` as the field stores it. Where it does not fit, the statement fails. */
+function fitted(value: Fragment, field: Field, { kind, shape, type }: Codec): Fragment {
+  if (kind === "any") return value;
+  if (kind === "text") return q`CAST(${value} AS TEXT)`;
+  const checked = q`sqliter_fit_field(${value}, '${kind}', ${bound(shape ?? null)}, '${type}', ${bound(misfitOf(field))})`;
+  // Raw SQL may give another value each time, so it is evaluated only once.
+  const test = render(value, () => undefined).volatile ? undefined : SURELY_FITS[kind]?.(value);
+  return test ? q`iif(${test}, ${value}, ${checked})` : checked;
+}
+
 /** Each row's result is checked as it is stored, and one that does not fit fails the whole statement. */
 function computedValue(scope: Scope, field: Field, expression: Expression<unknown>): Fragment {
   const { table, alias } = scope;
-  const { kind, shape, type } = table.codec(field);
+  const codec = table.codec(field);
   const operand = resolve(expression, scope);
   refuseMistake(scope.mistake);
   const { aggregates, columns } = outline(operand.sql);
@@ -36,14 +54,13 @@ function computedValue(scope: Scope, field: Field, expression: Expression<unknow
       "can be computed from its own row only, not from a join or an aggregate",
     );
   // The text "1" would read back as a number, and so would `true`.
-  if (kind === "json" && !shape && /^(text|day|date|boolean|bigint|bytes)$/.test(kindOf(operand) ?? ""))
+  if (
+    codec.kind === "json" &&
+    !codec.shape &&
+    /^(text|day|date|boolean|bigint|bytes)$/.test(kindOf(operand) ?? "")
+  )
     throw invalidUpdate(scope, field.name, `is stored as JSON, unlike ${operand.label}`);
-  const value =
-    kind === "any"
-      ? operand.sql
-      : kind === "text"
-        ? q`CAST(${operand.sql} AS TEXT)`
-        : q`sqliter_fit_field(${operand.sql}, '${kind}', ${bound(shape ?? null)}, '${type}', ${bound(misfitOf(field))})`;
+  const value = fitted(operand.sql, field, codec);
   if (field.nullable) return value;
   // A table that another tool made may lack the constraint.
   const message = `NOT NULL constraint failed: ${table.definition.tableName}.${field.column}`;
