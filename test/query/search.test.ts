@@ -114,7 +114,7 @@ test.each([
     ]);
   }
   await db.execute("DELETE FROM novels");
-  expect((await db.execute("SELECT count(*) AS n FROM _sqliter_novels_search")).rows).toEqual([{ n: 0 }]);
+  expect((await db.execute("SELECT count(*) AS n FROM _sqliter_novels_search_v2")).rows).toEqual([{ n: 0 }]);
 });
 
 test("adding search to a model indexes its rows, and changing it indexes them again", async () => {

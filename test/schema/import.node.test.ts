@@ -86,8 +86,7 @@ test("an exported file with a search index can be written to by a plain SQLite",
   const db = await open({
     models: [AsyncBaseModel.define("Note", { text: z.string() }, { search: ["text"] })],
   });
-  const script =
-    "INSERT INTO notes (text) VALUES ('Café'); SELECT docid FROM _sqliter_notes_search WHERE c0 MATCH 'cafe'";
+  const script = "INSERT INTO notes (text) VALUES ('Café'); SELECT k0 FROM _sqliter_notes_search_v2_pending";
   expect(plainRows(await db.export(), script)).toEqual([[1]]);
 });
 

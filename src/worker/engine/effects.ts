@@ -1,5 +1,6 @@
 import { SqlExecutionError } from "../../errors.js";
 import type { SqlValue } from "../../protocol/messages.js";
+import { REPLACE_KEYWORD } from "../search/indexer.js";
 
 /** What a statement may do, with its triggers and cascades. */
 export interface Effects {
@@ -8,6 +9,8 @@ export interface Effects {
   isWrite: boolean;
   changesSchema: boolean;
   hasTriggers: boolean;
+  /** Whether its own text may ask for `REPLACE`, which deletes rows without firing their triggers. */
+  mayReplace: boolean;
 }
 
 type Query = (sql: string) => SqlValue[];
@@ -53,6 +56,7 @@ export class EffectFinder {
       isWrite: false,
       changesSchema: false,
       hasTriggers: false,
+      mayReplace: REPLACE_KEYWORD.test(sql),
     };
     const add = (names: string[], place: SqlValue | undefined): void => {
       const name = this.#tables.get(place);

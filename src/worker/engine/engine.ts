@@ -1,5 +1,5 @@
 import { SqlExecutionError } from "../../errors.js";
-import type { Result, Statement } from "../../protocol/messages.js";
+import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
 import { Layer, type Pages } from "../pages/pages.js";
 import { joinTouched, type Touched, UNTOUCHED } from "../pages/touched.js";
 import { DeferredKeys } from "./deferred-keys.js";
@@ -30,6 +30,8 @@ export class Engine {
   #writing = false;
   #touched: Touched = UNTOUCHED;
   #replaced = false;
+  /** Whether a `REPLACE` may have run since the search indexes were last brought up to date. */
+  #mayHaveReplacedRows = false;
   #deferredKeys: DeferredKeys = new DeferredKeys();
   /** Whether a statement of the open transaction has failed severely. */
   #isCacheSuspect = false;
@@ -117,7 +119,7 @@ export class Engine {
     if (file) {
       this.#draft.replace(file);
       this.#touched = null;
-      this.#replaced = true;
+      this.#replaced = this.#mayHaveReplacedRows = true;
       this.reconnect();
     }
     this.#writing = true;
@@ -129,8 +131,10 @@ export class Engine {
     if (this.#replaced) this.#deferredKeys.noteStart(this.main);
   }
 
-  /** After depth 0, call `finish`. */
+  /** It updates the search indexes at every depth, so a transaction can search its writes. After depth 0, call `finish`. */
   commit(depth: number): void {
+    for (const indexer of this.main.indexers) indexer.update(this.#runForIndexer, this.#mayHaveReplacedRows);
+    this.#mayHaveReplacedRows = false;
     if (depth === 0) this.#deferredKeys.check(this.main, () => this.#connectReadOnly(this.#draft.below));
     this.main.command(depth ? `RELEASE s${depth}` : "COMMIT");
   }
@@ -206,7 +210,11 @@ export class Engine {
   readonly #noteOwn = (effects: Effects, sql: string): void => this.#note(effects, sql, false);
   readonly #noteUsers = (effects: Effects, sql: string): void => this.#note(effects, sql, true);
 
+  readonly #runForIndexer = (sql: string, params: SqlValue[] = []): SqlValue[] =>
+    this.main.run({ sql, params }, this.#noteOwn).values;
+
   #note(effects: Effects, sql: string, byUser: boolean): void {
+    this.#mayHaveReplacedRows ||= effects.mayReplace;
     this.#touched = joinTouched(this.#touched, effects.changesSchema ? null : effects.writes);
     // The pragma has acted already, when it was compiled.
     if (!effects.isWrite && setsDeferredKeys(sql)) this.#deferredKeys.notePragma(this.main, byUser);

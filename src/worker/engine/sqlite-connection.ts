@@ -1,6 +1,9 @@
 import { messageOf, SqlExecutionError } from "../../errors.js";
 import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
+import { splitRows } from "../../sql/fragment.js";
 import { encodeBigint } from "../../sql/values.js";
+import type { SchemaEntry } from "../search/index-definition.js";
+import { Indexer } from "../search/indexer.js";
 import { EffectFinder, type Effects } from "./effects.js";
 import { Prepared, type RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
@@ -38,6 +41,7 @@ export class SqliteConnection {
   readonly #entries: Map<string, Entry> = new Map();
   readonly #cookie: Uint32Array = new Uint32Array(1);
   #finder: EffectFinder | undefined;
+  #indexers: Indexer[] | undefined;
   #cachedLength = 0;
 
   constructor(runtime: Runtime, file: VirtualFile, cacheKib: number) {
@@ -61,6 +65,16 @@ export class SqliteConnection {
 
   get tableNames(): string[] {
     return this.#currentFinder().tableNames;
+  }
+
+  /** One for each full-text index in the file. */
+  get indexers(): readonly Indexer[] {
+    this.#indexers ??= Indexer.allOf(
+      splitRows(this.#once("SELECT name, tbl_name, sql FROM sqlite_schema"), 3).map(
+        ([name, table, sql]) => ({ name, table, sql }) as SchemaEntry,
+      ),
+    );
+    return this.#indexers;
   }
 
   /** sql.js does not export `sqlite3_get_autocommit`, so this sees whether a transaction can begin. */
@@ -151,7 +165,7 @@ export class SqliteConnection {
 
   /** Drops what was worked out from the schema. Needed where it changes without the file's cookie changing. */
   forgetSchema(): void {
-    this.#finder = undefined;
+    this.#finder = this.#indexers = undefined;
     for (const entry of this.#entries.values()) entry.effects = undefined;
   }
 

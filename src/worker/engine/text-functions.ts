@@ -1,5 +1,7 @@
 // SQLite's own text functions know only ASCII case, and most stop at a NUL.
 import type { SqlValue } from "../../sql/fragment.js";
+import { ftsQuery, textMatches } from "../search/terms.js";
+import { tokenize } from "../search/tokenizer.js";
 import type { SqlFunctions } from "./sql-function.js";
 
 /**
@@ -22,6 +24,12 @@ export const TEXT_FUNCTIONS: SqlFunctions = {
   sqliter_fold: { takes: "text", run: foldCase },
   sqliter_lower: { takes: "text", run: (text: string): string => text.toLowerCase() },
   sqliter_upper: { takes: "text", run: (text: string): string => text.toUpperCase() },
+  sqliter_search_tokens: { takes: "text", run: tokenize },
+  sqliter_search_query: { takes: "text", run: ftsQuery },
+  sqliter_search_matches: {
+    takes: "text",
+    run: (search: string, text: string): number => Number(textMatches(search, text)),
+  },
   // SQLite's casts do not use the shortest digits, and write the real 12 as "12.0".
   sqliter_as_text: {
     takes: "values",

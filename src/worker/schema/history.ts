@@ -4,7 +4,9 @@ import { SchemaVersionError } from "../../errors.js";
 import { HISTORY_TABLE } from "../../model/naming.js";
 import type { History, SchemaTasks, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, q } from "../../sql/fragment.js";
+import { Indexer } from "../search/indexer.js";
 import { readObjects } from "./introspect.js";
+import { upgradeSearchSql } from "./search-ddl.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { planSync } from "./sync.js";
 
@@ -28,13 +30,26 @@ function hasCallbacks({ isNew, pending }: Standing, { populate }: History): bool
   return pending.length > 0 || (isNew && populate);
 }
 
+/** Older code leaves its own kind of index, and rows that ours lacks. Any commit indexes those, the upgrade's too. */
+function isSearchBehind(runner: StatementRunner): boolean {
+  const objects = readObjects(runner);
+  return (
+    upgradeSearchSql(objects).length > 0 ||
+    Indexer.allOf(objects).some((indexer) => indexer.isBehind((sql) => runner.run(sql)))
+  );
+}
+
 /** Only reads, so an unchanged schema opens without waiting for any tab. */
 export function needsUpgrade(
   runner: StatementRunner,
   specs: readonly TableSpec[],
   history: History,
 ): boolean {
-  return hasCallbacks(findStanding(runner, history), history) || planSync(runner, specs).length > 0;
+  return (
+    hasCallbacks(findStanding(runner, history), history) ||
+    planSync(runner, specs).length > 0 ||
+    isSearchBehind(runner)
+  );
 }
 
 /** Looks again inside the upgrade's transaction, since another tab may have been first. */
@@ -43,5 +58,6 @@ export function startUpgrade(runner: StatementRunner, history: History): Standin
   if (hasCallbacks(standing, history))
     runner.run(`CREATE TABLE IF NOT EXISTS ${HISTORY_TABLE} (name TEXT NOT NULL PRIMARY KEY)`);
   for (const name of standing.pending) runner.run(q`INSERT INTO ${HISTORY_TABLE} VALUES (${bound(name)})`);
+  runner.runAll(upgradeSearchSql(readObjects(runner)));
   return standing;
 }

@@ -1,59 +1,55 @@
-// The full-text index of a table. Plain triggers keep it in step, so an exported file works in any SQLite.
+// Creates, replaces and drops the full-text index of a table.
 
-import { isIntegerKey } from "../../model/definition.js";
-import { searchKeysName, searchTableName } from "../../model/naming.js";
+import { SEARCH_VERSION, searchNames } from "../../model/search-names.js";
 import type { TableSpec } from "../../protocol/schema-messages.js";
-import { quote, quoteAll } from "../../sql/fragment.js";
+import { quote } from "../../sql/fragment.js";
+import {
+  columnsOf,
+  createIndexSql,
+  findIndexes,
+  findVersion1Indexes,
+  type IndexDefinition,
+} from "../search/index-definition.js";
 import type { SchemaObject } from "./introspect.js";
 
-const EVENTS = ["insert", "update", "delete"] as const;
+function dropVersionSql(table: string, version: number): string[] {
+  const { tokens, keys, pending, triggers } = searchNames(table, version);
+  return [
+    ...triggers.map((name) => `DROP TRIGGER IF EXISTS ${quote(name)}`),
+    ...[tokens, keys, pending].map((name) => `DROP TABLE IF EXISTS ${quote(name)}`),
+  ];
+}
 
 export function dropSearchSql(table: string): string[] {
-  const index = searchTableName(table);
+  return Array.from({ length: SEARCH_VERSION }, (_, at) => dropVersionSql(table, at + 1)).flat();
+}
+
+/** Notes every row, which the engine then indexes before the commit. */
+function buildSql(definition: IndexDefinition): string[] {
+  const { table, key } = definition;
   return [
-    ...EVENTS.map((event) => `DROP TRIGGER IF EXISTS ${quote(`${index}_${event}`)}`),
-    ...[index, searchKeysName(table)].map((name) => `DROP TABLE IF EXISTS ${quote(name)}`),
+    ...dropSearchSql(table),
+    ...createIndexSql(definition),
+    `INSERT INTO ${quote(searchNames(table).pending)} SELECT ${columnsOf("t", key)} FROM ${quote(table)} AS t`,
   ];
 }
 
 /** Builds the index from the table's rows, unless it is there exactly as wanted. */
 export function missingSearchSql(spec: TableSpec, objects: readonly SchemaObject[]): string[] {
-  const { name: tableName, search = [], key } = spec;
-  if (search.length === 0) return [];
-  const [table, index, keys] = [tableName, searchTableName(tableName), searchKeysName(tableName)].map(quote);
-  const direct = isIntegerKey(key.map((column) => spec.columns.find(({ name }) => name === column)?.type));
-  const of = (row: string, fields: typeof key): string =>
-    fields.map((column) => `${row}.${quote(column)}`).join(", ");
-  const keySlots = key.map((_, at) => `k${at}`).join(", ");
-  const textSlots = search.map((_, at) => `c${at}`).join(", ");
-  // A row's own number will not do for other keys: VACUUM may change it, and some tables have none.
-  const isKeyOf = (row: string): string =>
-    `(${keySlots}) = (${key.map((column) => `+${row}.${quote(column)}`).join(", ")})`;
-  const docid = (row: string): string =>
-    direct ? of(row, key) : `(SELECT docid FROM ${keys} WHERE ${isKeyOf(row)})`;
-  const remove = (row: string): string =>
-    `DELETE FROM ${index} WHERE docid = ${docid(row)};${direct ? "" : ` DELETE FROM ${keys} WHERE ${isKeyOf(row)};`}`;
-  const add = (row: string, from: string): string[] => [
-    ...(direct ? [] : [`INSERT INTO ${keys} (${keySlots}) SELECT ${of(row, key)}${from}`]),
-    `INSERT INTO ${index} (docid, ${textSlots}) SELECT ${docid(row)}, ${of(row, search)}${from}`,
-  ];
-  // OR REPLACE deletes a row without firing triggers, so whatever has the new key goes first.
-  const addNew = `${remove("new")} ${add("new", "").join("; ")};`;
-  const watched = quoteAll([...new Set([...key, ...search])]);
-  const bodies = {
-    insert: `INSERT ON ${table} BEGIN ${addNew} END`,
-    update: `UPDATE OF ${watched} ON ${table} BEGIN ${remove("old")} ${addNew} END`,
-    delete: `DELETE ON ${table} BEGIN ${remove("old")} END`,
-  };
-  const wanted = [
-    `CREATE VIRTUAL TABLE ${index} USING fts4(${textSlots}, tokenize=unicode61 "remove_diacritics=2")`,
-    ...(direct
-      ? []
-      : [`CREATE TABLE ${keys} (docid INTEGER PRIMARY KEY, ${keySlots}, UNIQUE (${keySlots}))`]),
-    ...EVENTS.map(
-      (event) => `CREATE TRIGGER ${quote(`${searchTableName(tableName)}_${event}`)} AFTER ${bodies[event]}`,
-    ),
-  ];
-  if (wanted.every((sql) => objects.some((object) => object.sql === sql))) return [];
-  return [...dropSearchSql(tableName), ...wanted, ...add(table as string, ` FROM ${table}`)];
+  const { name: table, search: text = [], key } = spec;
+  if (text.length === 0) return [];
+  const definition = { table, key, text };
+  const isThere = createIndexSql(definition).every((sql) => objects.some((object) => object.sql === sql));
+  return isThere ? [] : buildSql(definition);
+}
+
+/**
+ * Replaces the indexes of version 1. It needs no model, because a migration may search before the automatic step,
+ * and an app need not list its models. Older code that opens the file adds its index beside ours, which stays.
+ */
+export function upgradeSearchSql(objects: readonly SchemaObject[]): string[] {
+  const current = findIndexes(objects);
+  return findVersion1Indexes(objects).flatMap((old) =>
+    current.some(({ table }) => table === old.table) ? dropVersionSql(old.table, 1) : buildSql(old),
+  );
 }
