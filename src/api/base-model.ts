@@ -2,7 +2,6 @@ import { buildDefinition, type DefinitionOptions } from "../model/build-definiti
 import { DEFINITION, type Definition, definitionOf } from "../model/definition.js";
 import { fieldAccessors, initialise } from "../model/instance.js";
 import { type Instance, STATE, stateOf } from "../model/state.js";
-import type { Table } from "../model/table.js";
 import type {
   Columns,
   FieldName,
@@ -16,14 +15,13 @@ import type {
   Values,
 } from "../model/types.js";
 import type { ValuesOf } from "../query/path-types.js";
-import { type Executor, executorOf, type Handle } from "../session/executor.js";
-import { findExecutor, requireExecutor, tableOf } from "../session/instance-context.js";
+import { executorOf, type Handle } from "../session/executor.js";
+import { bind, contextOf, findExecutor } from "../session/instance-context.js";
 import type { Session } from "../session/session.js";
 import { Expression } from "../sql/expression.js";
-import { insertRows } from "../write/insert-rows.js";
-import { undecidedKeys } from "../write/instance-order.js";
-import { writeInstances } from "../write/instance-writes.js";
-import { deleteRow, refreshRow, updateRow } from "../write/update-row.js";
+import { writeInPlace } from "../write/instance-writes.js";
+import { moveTo } from "../write/pending-instance.js";
+import { refreshInstance } from "../write/refresh.js";
 import type { DataAccess } from "./data-access.js";
 import type { AsyncLazyLoader } from "./lazy-loader.js";
 import type { AsyncManyToManyManager } from "./many-to-many-manager.js";
@@ -127,30 +125,18 @@ export class AsyncBaseModel {
 
   /** Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database. */
   async save(): Promise<this> {
-    await writeInstances(nextExecutor(this), [this], {}, saveRow);
+    await writeInPlace(this, "save");
     return this;
   }
 
   /** Deletes the row. */
   async delete(): Promise<void> {
-    const instance = this as unknown as Instance;
-    const executor = nextExecutor(this);
-    const ended = executor.inOrder(
-      () => undecidedKeys(executor, [instance]),
-      async () => deleteRow(executor, tableOf(requireExecutor(instance), instance), instance),
-    );
-    instance[STATE].call = { executor, ended, deletes: true };
-    return ended;
+    await writeInPlace(this, "delete");
   }
 
   /** Reads the row again. Unsaved edits and loaded relations are dropped. */
   async refresh(): Promise<this> {
-    const instance = this as unknown as Instance;
-    const { call, claim } = stateOf(this);
-    // A read does not wait for writes, and the older row would undo them at the next save.
-    await Promise.allSettled([call?.ended, claim?.ended]);
-    const executor = requireExecutor(instance);
-    await refreshRow(executor, tableOf(executor, instance), instance);
+    await refreshInstance(this as unknown as Instance);
     return this;
   }
 
@@ -164,8 +150,9 @@ export class AsyncBaseModel {
     const state = stateOf(this);
     const executor = executorOf(tx);
     // What it knows of its row in one database says nothing about another.
-    if (state.context && (state.context as Session).catalog !== executor.catalog) state.stored = undefined;
-    state.context = executor;
+    if ((contextOf(state) ?? executor).catalog !== executor.catalog) state.stored = undefined;
+    moveTo(state, executor);
+    bind(state, executor);
     return this;
   }
 
@@ -175,20 +162,6 @@ export class AsyncBaseModel {
     const fields = { ...this };
     return key === undefined ? fields : forJson(fields);
   }
-}
-
-function saveRow(executor: Executor, table: Table, instance: Instance): Promise<void> {
-  requireExecutor(instance);
-  return instance[STATE].isNew
-    ? insertRows(executor, table, [instance], {})
-    : updateRow(executor, table, instance);
-}
-
-/** An instance whose insert is under way goes where that went. If the insert fails, it still has no database. */
-function nextExecutor(instance: unknown): Executor {
-  const { context, claim, call } = stateOf(instance);
-  const ahead = claim && !claim.isOver ? claim : !context && call;
-  return ahead ? (ahead.executor as Executor).current() : requireExecutor(instance as Instance);
 }
 
 const columnSets: WeakMap<object, object> = new WeakMap();

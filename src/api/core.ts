@@ -1,32 +1,43 @@
-import { Connection } from "../connection/connection.js";
+import { Connection, type DatabaseNotice } from "../connection/connection.js";
 import { defaultWasmUrl } from "../connection/transport.js";
-import { DatabaseConnectionError, type SqliterError } from "../errors.js";
+import { DatabaseConnectionError, type SqliterError, TransactionError } from "../errors.js";
 import { callListener, Events } from "../live/events.js";
 import { LiveHub } from "../live/live-hub.js";
 import { Live } from "../live/live-query.js";
 import { Catalog } from "../model/catalog.js";
 import { isInternalName } from "../model/naming.js";
-import type { Change, OpenOptions, Statement } from "../protocol/messages.js";
+import { type Change, NO_TRANSACTION, type OpenOptions, type Statement } from "../protocol/messages.js";
 import { ResultCache } from "../session/cache.js";
-import { DatabaseSession, type Gate } from "../session/database-session.js";
+import { DatabaseSession } from "../session/database-session.js";
 import type { Executor, LiveQuery } from "../session/executor.js";
-import { Session } from "../session/session.js";
+import { Session, type Shared } from "../session/session.js";
 import { TrackingSession } from "../session/tracking-session.js";
+import {
+  rollBackWithin,
+  type TransactionOptions,
+  TransactionSession,
+} from "../session/transaction-session.js";
+import { UndoLogs } from "../session/undo-log.js";
 import { identity } from "../sql/fragment.js";
 import type { DatabaseOptions, Logger } from "./options.js";
 import { installAccessors } from "./relation-accessors.js";
 import { historyOf, outdatedGuard, upgrade } from "./upgrade.js";
 
+interface WaitingCall {
+  run(): void;
+  fail(error: unknown): void;
+}
+
 let lastId = 0;
 
-function logTo(logger: Logger): (statement: Statement, result?: { ms: number }) => void {
-  return ({ sql, params }, result): void => {
+function logTo(logger: Logger): (statement: Statement, ms: number | undefined) => void {
+  return ({ sql, params }, ms): void => {
     const shown = params
       .slice(0, 20)
       .map((value) => identity(value instanceof Uint8Array ? value.subarray(0, 40) : value).slice(0, 80));
     const values = params.length > 0 ? ` [${shown.join(", ")}${params.length > 20 ? ", …" : ""}]` : "";
-    const message = `${sql}${values} (${result ? `${result.ms.toFixed(2)} ms` : "failed"})`;
-    callListener(() => logger.debug(message, { sql, params, ms: result?.ms }), undefined);
+    const message = `${sql}${values} (${ms === undefined ? "failed" : `${ms.toFixed(2)} ms`})`;
+    callListener(() => logger.debug(message, { sql, params, ms }), undefined);
   };
 }
 
@@ -37,19 +48,25 @@ function wasmSource(wasm: DatabaseOptions["wasm"] = defaultWasmUrl()): OpenOptio
 }
 
 /** The life of one database on the page: it opens on first use, passes on changes, and closes. */
-export class Core implements Gate {
+export class Core implements Shared {
   readonly catalog: Catalog = new Catalog(installAccessors);
   readonly events: Events = new Events();
   readonly cache: ResultCache;
   readonly session: DatabaseSession;
-  readonly log: Gate["log"];
+  readonly storedAs: string | null;
+  readonly undoLogs: UndoLogs = new UndoLogs();
+  readonly held: Set<Session> = new Set();
+  transactionCount = 0;
+  closing: Error | undefined;
+  readonly #log: ReturnType<typeof logTo> | undefined;
+  /** The calls that wait for the opening, in their order. */
+  readonly #waiting: Set<WaitingCall> = new Set();
   readonly #id: number = ++lastId;
-  readonly #name: string | null;
   readonly #options: DatabaseOptions;
   readonly #hub: LiveHub = new LiveHub();
   #connection: Connection | undefined;
   #opening: Promise<void> | undefined;
-  #closing: Promise<void> | undefined;
+  #closed: Promise<void> | undefined;
   #state: "unopened" | "upgrading" | "open" = "unopened";
 
   constructor(name: string | null, options: DatabaseOptions) {
@@ -60,9 +77,9 @@ export class Core implements Gate {
       logger,
       debug,
     } = options;
-    this.#name = name;
+    this.storedAs = name;
     this.#options = options;
-    this.log = (debug ?? logger) ? logTo(logger ?? console) : undefined;
+    this.#log = (debug ?? logger) ? logTo(logger ?? console) : undefined;
     this.cache = new ResultCache({ maxSize, ttl, maxBytes: cacheMaxMemoryMb * 2 ** 20 });
     this.session = new DatabaseSession(
       this,
@@ -77,72 +94,93 @@ export class Core implements Gate {
   }
 
   get isConnected(): boolean {
-    return this.#state === "open" && !this.#closing && this.connection.isAlive;
+    return this.#state === "open" && !this.closing && this.connection.isAlive;
   }
 
-  ready(): Promise<void> | undefined {
-    if (this.#closing) throw new DatabaseConnectionError("The database is closed.");
-    if (this.#state === "open") return undefined;
-    this.#opening ??= this.#open();
-    const opening = this.#opening;
-    if (this.#state !== "upgrading") return opening;
-    // A migration that awaits this call would wait for ever. Queued behind it as a write, the call times out.
-    return this.connection.request("write", { scope: 0, statements: [] }).then(
-      () => opening,
-      (error: Error) => (error.name === "DatabaseBusyError" ? Promise.reject(error) : opening),
-    );
+  whenOpen(run: () => void, fail: (error: unknown) => void): void {
+    const isOpen = this.#state === "open";
+    // While the calls that waited for the opening are let through, theirs are the only requests. They came before `close`.
+    if (this.closing && !(isOpen && this.#waiting.size > 0))
+      fail(new DatabaseConnectionError("The database is closed."));
+    else if (isOpen) run();
+    else this.#waitForOpening({ run, fail });
+  }
+
+  ready(): Promise<void> {
+    return new Promise((resolve, reject) => this.whenOpen(resolve, reject));
   }
 
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T> {
     return new Live({
       hub: this.#hub,
-      startRun: () => new TrackingSession(this, this.session),
+      startRun: () => new TrackingSession(this.session),
       run,
       report: (error) => this.events.emit("error", error as SqliterError),
       key: key && ((): string => `${this.#id}:${key()}`),
     });
   }
 
-  /** Brings the database up to date in one transaction, which may start from a file or from nothing. */
-  async upgrade(start: { file?: Uint8Array; reset?: boolean }): Promise<void> {
-    const session = await this.session.beginUpgrade({ ...start, upgrade: true });
-    if (this.#state === "unopened") this.#state = "upgrading";
-    await session.run(() => upgrade(session, this.#options, Boolean(start.file)));
+  /** Replaces the database by a file. It takes its place among the writes while the file is still being read. */
+  import(file: Promise<Uint8Array>): Promise<void> {
+    file.catch(() => undefined);
+    return this.#upgrade(this.session, { from: "file", file });
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#close(this.#opening && this.ready());
-    return this.#closing;
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  /** Brings the database up to date in one transaction, which may start from a file or from nothing. */
+  async #upgrade(parent: Session, start: TransactionOptions): Promise<void> {
+    const session = await TransactionSession.begin(parent, { ...start, upgrade: true });
+    if (this.#state === "unopened") this.#state = "upgrading";
+    await session.run(() => upgrade(session, this.#options, start.from === "file"));
+  }
+
+  #waitForOpening(call: WaitingCall): void {
+    this.#waiting.add(call);
+    this.#opening ??= this.#open();
+    if (this.#state !== "upgrading") return;
+    // A migration that awaits this call would wait for ever. Queued behind it as a write is, the call times out.
+    this.connection.request("wait", {}).catch((error: Error) => {
+      if (error.name === "DatabaseBusyError" && this.#waiting.delete(call)) call.fail(error);
+    });
   }
 
   async #open(): Promise<void> {
     const options = this.#options;
     const { durability = "normal", busyTimeoutMs = 5000, reset = false } = options;
-    const name = this.#name;
+    const name = this.storedAs;
     try {
-      // Lets `ready` note this attempt before it can fail.
+      // Lets `whenOpen` note this attempt before it can fail.
       await undefined;
       this.#connection = new Connection(name !== null, options.worker, {
-        onChange: (change) => this.#onChange(change),
-        onOutdated: () => this.events.emit("outdated", undefined),
+        onNotice: (notice) => this.#onNotice(notice),
         onError: (error) => {
           this.events.emit("error", error);
+          if (this.connection.isAlive) return;
+          this.#forgetTransactions();
           // Live queries run again, and so hear that the worker is dead.
-          if (!this.connection.isAlive) this.#onChange({ tables: [], everything: true });
+          this.#onChange({ tables: [], everything: true });
         },
       });
       await this.connection.open({
         name,
         durability,
         busyTimeoutMs,
+        autoCommit: options.autoCommit !== false,
+        logging: Boolean(this.#log),
         reset,
         wasm: wasmSource(options.wasm),
         guard: outdatedGuard(options),
       });
+      const opener = new Session(this);
+      opener.handle = this.session.handle;
       const isBehind = (): Promise<boolean> =>
-        new Session(this).schema("inspect", historyOf(options), this.catalog.tables);
+        opener.schema("inspect", historyOf(options), this.catalog.tables);
       if (reset || (await isBehind())) {
-        await this.upgrade({ reset }).catch(async (error: Error) => {
+        await this.#upgrade(opener, reset ? { from: "nothing" } : {}).catch(async (error: Error) => {
           // Without Web Locks, or after a freeze, another tab may have done the same upgrade first.
           if (reset || error.name !== "TransactionError") throw error;
           await this.connection.request("flush", {});
@@ -150,25 +188,47 @@ export class Core implements Gate {
         });
       }
       this.#state = "open";
+      for (const { run } of this.#waiting) run();
+      this.#waiting.clear();
     } catch (error) {
       this.#connection?.end(error as Error);
+      this.#forgetTransactions();
       this.#state = "unopened";
       this.#opening = undefined;
-      throw error;
+      const waiting = [...this.#waiting];
+      this.#waiting.clear();
+      for (const { fail } of waiting) fail(error);
     }
   }
 
-  async #close(opening: Promise<void> | undefined): Promise<void> {
-    this.#hub.close();
+  async #close(): Promise<void> {
     // Calls that waited for the opening were made first, and go first.
-    if (opening) await opening.catch(() => undefined).then(() => undefined);
+    const opening = this.#opening && this.#state !== "open" && this.ready();
+    this.closing = new TransactionError("The database was closed, so the transaction was rolled back.");
+    this.#hub.close();
+    if (opening) await opening.catch(() => undefined);
     try {
-      await this.session.windDown();
+      rollBackWithin(this.session, this.closing);
       if (this.#connection?.isAlive) await this.connection.request("close", {});
     } finally {
       this.#connection?.end(new DatabaseConnectionError("The database is closed."));
+      this.#forgetTransactions();
       this.cache.clear();
     }
+  }
+
+  /** The worker is gone, and its open transactions with it. */
+  #forgetTransactions(): void {
+    this.undoLogs.rollBackAll();
+    this.session.onGathering(NO_TRANSACTION);
+  }
+
+  #onNotice(notice: DatabaseNotice): void {
+    if (notice.type === "change") this.#onChange(notice.change);
+    else if (notice.type === "ended") this.undoLogs.end(notice.transaction, notice.into);
+    else if (notice.type === "gathering") this.session.onGathering(notice.transaction);
+    else if (notice.type === "statement") this.#log?.(notice.statement, notice.ms);
+    else this.events.emit("outdated", undefined);
   }
 
   #onChange(change: Change): void {

@@ -3,7 +3,6 @@ import { isInternalName } from "../model/naming.js";
 import type { Table } from "../model/table.js";
 import type { KeyOf } from "../model/types.js";
 import type { DropTask } from "../protocol/schema-messages.js";
-import { queryByKey } from "../query/by-key.js";
 import type { Changes, FilterHints, Where, WithKeys } from "../query/filter-types.js";
 import { startQuery } from "../query/query.js";
 import { addFilters } from "../query/refinements.js";
@@ -16,11 +15,14 @@ import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
 import { verbatim } from "../sql/sql-tag.js";
 import { anyValue, encodeArgument, encodeText } from "../sql/values.js";
-import type { BulkInsertOptions, InsertOptions } from "../write/insert-rows.js";
-import { writeInstances } from "../write/instance-writes.js";
-import { deleteRows, updateRows } from "../write/query-writes.js";
-import { notFound, updateRow } from "../write/update-row.js";
-import { upsertRow } from "../write/upsert-row.js";
+import {
+  type BulkInsertOptions,
+  type InsertOptions,
+  insertInstances,
+  upsertInstance,
+  writeInstance,
+} from "../write/instance-writes.js";
+import { deleteByKey, updateRows, writeStatement } from "../write/query-writes.js";
 import { Reader } from "./reader.js";
 
 /** Any instance of a model, whole or partial. */
@@ -61,7 +63,7 @@ export class DataAccess extends Reader {
 
   /** Stores a new instance, and any unsaved ones that it was given. It gains its key and timestamps, and is returned. */
   async insert<T extends Stored>(instance: T, { timestampOverride }: InsertOptions = {}): Promise<T> {
-    await writeInstances(this.#session, [instance], { timestampOverride });
+    await writeInstance(this.#session, instance, { kind: "insert", keepsTimestamps: timestampOverride });
     return instance;
   }
 
@@ -69,13 +71,13 @@ export class DataAccess extends Reader {
   async bulkInsert<T extends Stored>(instances: readonly T[], options: BulkInsertOptions = {}): Promise<T[]> {
     if (!Array.isArray(instances)) throw new TypeError("bulkInsert takes an array of instances.");
     const all = [...instances];
-    if (all.length > 0) await writeInstances(this.#session, all, options);
+    if (all.length > 0) await insertInstances(this.#session, all, options);
     return all;
   }
 
   /** Writes the fields of an instance that have changed, and `updatedAt`. Returns the instance. */
   async update<T extends Stored>(instance: T): Promise<T> {
-    await writeInstances(this.#session, [instance], {}, updateRow);
+    await writeInstance(this.#session, instance, { kind: "update" });
     return instance;
   }
 
@@ -85,7 +87,7 @@ export class DataAccess extends Reader {
     { on }: { on?: Selectable<T> | readonly Selectable<T>[] } = {},
   ): Promise<T> {
     const targets = on === undefined ? on : ([on].flat() as string[]);
-    await writeInstances(this.#session, [instance], {}, (...row) => upsertRow(...row, targets));
+    await upsertInstance(this.#session, instance, targets);
     return instance;
   }
 
@@ -111,8 +113,7 @@ export class DataAccess extends Reader {
 
   /** Deletes the row with this key. */
   async delete<T>(model: Model<T>, pk: KeyOf<T>): Promise<void> {
-    const table = this.#session.catalog.tableOf(model);
-    if ((await deleteRows(this.#session, queryByKey(table, pk))) === 0) throw notFound(table);
+    await deleteByKey(this.#session, this.#session.catalog.tableOf(model), pk);
   }
 
   /**
@@ -138,7 +139,7 @@ export class DataAccess extends Reader {
             sql: encodeText(statement),
             params: Array.from(params, (value, at) => encodeArgument(anyValue, value, `parameter ${at + 1}`)),
           };
-    const { values, changes, columns = [] } = await this.#session.execute(fragment);
+    const { values, changes, columns = [] } = await writeStatement(this.#session, fragment, "script");
     const rows = splitRows(values, columns.length || 1).map((row) =>
       Object.fromEntries(columns.map((name, at) => [name, row[at] as SqlValue])),
     );
@@ -185,10 +186,11 @@ export class DataAccess extends Reader {
     );
     const postpone = Boolean(migration?.more && catalog.tables.includes(table));
     const task = { rename: { ...rename }, drop: [drop].flat(), postpone, added: migration?.added ?? [] };
-    const added = await this.#session.schema("migrate", task, [...targets, table]);
+    const run = (): Promise<string[]> => this.#session.schema("migrate", task, [...targets, table]);
+    // The calls that follow must know the model, whether or not this one is awaited.
+    const added = await (migration ? run() : catalog.registerUnlessFails(model, run));
     if (migration) migration.added = added;
     migration?.postponed[postpone ? "add" : "delete"](table);
-    this.#register(model);
   }
 
   /** A migration may use a model as it once was, which must not take the place of today's. */

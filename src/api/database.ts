@@ -104,9 +104,7 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
 
   /** Waits until earlier writes are stored and other tabs' commits are read. Rejects if a deferred write has failed. */
   async flush(): Promise<void> {
-    await this.connect();
-    await this.#core.session.settled();
-    await this.#core.connection.request("flush", {});
+    await this.#core.session.request("flush", () => ({}));
   }
 
   /** Stores what is pending, rolls back open transactions and ends the worker. Later calls reject. */
@@ -153,14 +151,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
 
   /** The last committed state, as a standard SQLite file. */
   async export(): Promise<Uint8Array<ArrayBuffer>> {
-    await this.connect();
-    return (await this.#core.connection.request("export", {})) as Uint8Array<ArrayBuffer>;
+    return (await this.#core.session.request("export", () => ({}))) as Uint8Array<ArrayBuffer>;
   }
 
   /** Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays. */
   async import(file: Uint8Array | ArrayBuffer | Blob, options: ImportOptions = {}): Promise<void> {
-    const core = this.#core;
-    await core.session.replace(readSqliteFile(file, options), (bytes) => core.upgrade({ file: bytes }));
+    await this.#core.import(readSqliteFile(file, options));
   }
 
   /** A model class for a table that has none. Give the columns' types as the type argument, if you know them. */

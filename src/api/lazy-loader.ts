@@ -10,7 +10,7 @@ import { type Instance, STATE, TARGET_KEY } from "../model/state.js";
 import { encodeField } from "../model/validation.js";
 import { loadBatched } from "../read/batch-load.js";
 import { type Executor, executorOf, type Handle } from "../session/executor.js";
-import { requireExecutor, tableOf } from "../session/instance-context.js";
+import { contextOf, requireExecutor, tableOf } from "../session/instance-context.js";
 
 /** A foreign key's target, which may not be loaded yet. An instance is one too, so it can be assigned. */
 export interface AsyncLazyLoader<out T> {
@@ -67,7 +67,7 @@ class Loader {
   }
 
   #isMember(name: string): boolean {
-    const context = this.#owner[STATE].context as Executor | undefined;
+    const context = contextOf(this.#owner[STATE]);
     const { target } = this.#reference;
     const model = context
       ? context.catalog.targetOf(tableOf(context, this.#owner), this.#reference).model
@@ -84,6 +84,7 @@ class Loader {
     const executor = this.#executor ?? requireExecutor(owner);
     const table = tableOf(executor, owner);
     const key = encodeField(table.definition, field, table.codec(field), this.#key);
+    const { undoLog } = executor;
     const loaded = await loadBatched(executor, executor.catalog.targetOf(table, this.#reference), key);
     const state = owner[STATE];
     // The key may have been assigned meanwhile, or another loader may have been first.
@@ -91,7 +92,7 @@ class Loader {
     const linked = (): Instance | undefined => state.links?.[field.index];
     if (current && !linked()) {
       state.link(field, loaded);
-      executor.onRollback(() => linked()?.[STATE] === loaded[STATE] && state.link(field, undefined));
+      undoLog?.onRollback(() => linked()?.[STATE] === loaded[STATE] && state.link(field, undefined));
     }
     this.#loaded = (current && linked()) || loaded;
     return this.#loaded;

@@ -1,10 +1,11 @@
-import { type Instance, isInstance } from "../model/state.js";
+import type { Instance } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
 import type { Executor } from "../session/executor.js";
-import { findExecutor } from "../session/instance-context.js";
-import { undecidedKeys } from "../write/instance-order.js";
-import { changeLinks, type LinkChange } from "../write/links.js";
-import { AsyncReverseQuery, forgetList, refreshList } from "./reverse-query.js";
+import { findNextExecutor } from "../session/instance-context.js";
+import { changeLinks, type LinkChange } from "../write/link-writes.js";
+import { unsavedMember } from "../write/members.js";
+import { forgetList, refreshList } from "./prefetched-lists.js";
+import { AsyncReverseQuery } from "./reverse-query.js";
 
 /** The names that raw SQL needs to use a junction, from one side. */
 export interface ManyToManySqlMetadata {
@@ -72,13 +73,9 @@ export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
   async #change(change: LinkChange): Promise<void> {
     const owner = this.#owner;
     const others = (change.add ?? change.remove ?? []) as Instance[];
-    const executor = this.#chosen ?? findExecutor(owner);
-    // Without a database, this throws the error that fits the owner.
-    if (!executor) return changeLinks(this.#relation, owner, change);
-    await executor.inOrder(
-      () => undecidedKeys(executor, [owner, ...others.filter(isInstance)]),
-      () => changeLinks(this.#relation, owner, change, executor),
-    );
+    const executor = this.#chosen ?? findNextExecutor(owner);
+    if (!executor) throw unsavedMember(this.#relation, this.#relation.owner.definition.name);
+    await changeLinks(executor, this.#relation, owner, change);
     for (const other of others) if (other !== owner) forgetList(executor, other, this.#relation.inverse);
     await refreshList(executor, owner, this.#relation);
   }

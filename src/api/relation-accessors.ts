@@ -6,7 +6,7 @@ import { assign } from "../model/instance.js";
 import { type Instance, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import { parseReference } from "../model/validation.js";
-import type { Executor } from "../session/executor.js";
+import { findNextExecutor } from "../session/instance-context.js";
 import { createLoader } from "./lazy-loader.js";
 import { AsyncManyToManyManager } from "./many-to-many-manager.js";
 import { AsyncReverseQuery } from "./reverse-query.js";
@@ -35,7 +35,7 @@ function toManyAccessor(name: string, fallback: (model: AnyModel) => Catalog): P
   function get(this: Instance): unknown {
     if (!this[STATE]) return undefined;
     const model = this.constructor as AnyModel;
-    const catalog = (this[STATE].context as Executor | undefined)?.catalog ?? fallback(model);
+    const catalog = findNextExecutor(this)?.catalog ?? fallback(model);
     const relation = catalog.tableOf(model).relations.get(name);
     if (relation?.kind === "many") return new AsyncManyToManyManager(this, relation);
     return relation?.kind === "reverse" ? new AsyncReverseQuery(this, relation) : undefined;

@@ -2,25 +2,11 @@ import { type Instance, STATE } from "../model/state.js";
 import type { ToMany } from "../model/table.js";
 import { startQuery } from "../query/query.js";
 import { belongsTo } from "../query/relation-sql.js";
-import { prefetch } from "../read/prefetch.js";
 import { type Executor, executorOf, type Handle } from "../session/executor.js";
-import { requireExecutor } from "../session/instance-context.js";
-import { bound, type Fragment } from "../sql/fragment.js";
+import { contextOf, requireExecutor } from "../session/instance-context.js";
+import type { Fragment, SqlValue } from "../sql/fragment.js";
 import { AsyncQueryBuilder, type Source } from "./builder.js";
-
-/** Drops an instance's prefetched list, now and if the write that outdated it is rolled back. */
-export function forgetList(executor: Executor, instance: Instance, name: string): boolean {
-  const forget = (): boolean => instance[STATE].lists?.delete(name) ?? false;
-  if (!forget()) return false;
-  executor.onRollback(forget);
-  return true;
-}
-
-export async function refreshList(executor: Executor, owner: Instance, relation: ToMany): Promise<void> {
-  if (!forgetList(executor, owner, relation.name)) return;
-  // The write has succeeded whatever happens here. Without the list, the next read asks the database.
-  await prefetch(executor, [owner], [[relation]]).catch(() => undefined);
-}
+import { refreshList } from "./prefetched-lists.js";
 
 /** The rows that point at one instance: the whole query builder, scoped to it. */
 export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
@@ -32,7 +18,8 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
 
   /** @internal */
   constructor(owner: Instance, relation: ToMany, chosen?: Executor) {
-    const key = (): Fragment => bound(owner[STATE].stored?.[relation.owner.keyField.index] ?? null);
+    const now = (): SqlValue => owner[STATE].stored?.[relation.owner.keyField.index] ?? null;
+    const key: Fragment = { keys: [{ instance: owner, now, orNull: true }], isList: false };
     const source: Source = {
       executor: () => chosen ?? requireExecutor(owner),
       afterWrite: (executor) => refreshList(executor, owner, relation),
@@ -74,8 +61,8 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
   /** What was prefetched; for an instance with no database, what its constructor was given. */
   #known(): T[] | undefined {
     if (this.#chosen) return undefined;
-    const { context, lists, unsaved } = this.#owner[STATE];
+    const { lists, unsaved } = this.#owner[STATE];
     const { name } = this.#relation;
-    return (context ? lists?.get(name) : (unsaved?.get(name) ?? [])) as T[] | undefined;
+    return (contextOf(this.#owner[STATE]) ? lists?.get(name) : (unsaved?.get(name) ?? [])) as T[] | undefined;
   }
 }

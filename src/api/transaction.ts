@@ -1,4 +1,5 @@
-import { type Session, TransactionSession } from "../session/session.js";
+import type { Session } from "../session/session.js";
+import { TransactionSession } from "../session/transaction-session.js";
 import { DataAccess } from "./data-access.js";
 
 /** An open transaction, or a savepoint in one. It has the database's data methods, and sees its own writes. */
@@ -37,14 +38,8 @@ export class Transaction extends DataAccess implements AsyncDisposable {
   }
 }
 
-async function beginSession(parent: Session): Promise<TransactionSession> {
-  const session = await parent.begin();
-  if (parent instanceof TransactionSession) parent.nested = session;
-  return session;
-}
-
 export async function beginTransaction(parent: Session): Promise<Transaction> {
-  return new Transaction(await beginSession(parent));
+  return new Transaction(await TransactionSession.begin(parent));
 }
 
 export async function runTransaction<T>(
@@ -53,6 +48,6 @@ export async function runTransaction<T>(
 ): Promise<T> {
   if (typeof work !== "function")
     throw new TypeError("transaction takes a function. For the manual form, use begin().");
-  const session = await beginSession(parent);
+  const session = await TransactionSession.begin(parent, { endsByItself: true });
   return session.run(() => work(new Transaction(session)));
 }

@@ -4,7 +4,8 @@ import { TransactionError } from "../errors.js";
 import { HISTORY_TABLE } from "../model/naming.js";
 import type { Statement } from "../protocol/messages.js";
 import type { History } from "../protocol/schema-messages.js";
-import type { MigrationRun, TransactionSession } from "../session/session.js";
+import type { MigrationRun } from "../session/session.js";
+import { TransactionSession } from "../session/transaction-session.js";
 import { q, render } from "../sql/fragment.js";
 import { selectValues } from "../sql/value-list.js";
 import type { DatabaseOptions } from "./options.js";
@@ -26,8 +27,7 @@ async function runCallback(
   session: TransactionSession,
   callback: (tx: Transaction) => unknown,
 ): Promise<void> {
-  const inner = await session.begin();
-  session.nested = inner;
+  const inner = await TransactionSession.begin(session, { endsByItself: true });
   await inner.run(async () => {
     await callback(new Transaction(inner));
     if (!inner.isOpen) throw new TransactionError("A migration or populate must not end its transaction.");

@@ -1,42 +1,59 @@
 import { DatabaseConnectionError, messageOf, SqliterError } from "../errors.js";
 import { fromFailure } from "../protocol/failure.js";
 import type {
-  Change,
+  Notice,
   OpenOptions,
-  Operation,
-  Operations,
+  PageMessage,
+  Question,
   Reply,
   Request,
+  RequestName,
+  Requests,
   SqlValue,
 } from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
 import { unpackRows } from "../protocol/packed-rows.js";
+import type { TableLayout } from "../protocol/write-messages.js";
 import { PagePresence } from "./page-presence.js";
 import { startTransport, type Transport } from "./transport.js";
 import { Watchdog } from "./watchdog.js";
 
-type RowListener = (values: SqlValue[]) => void;
+/** The notices that are not about the connection itself. */
+export type DatabaseNotice = Exclude<Notice, { type: "started" | "lock" | "error" }>;
 
 export interface ConnectionListener {
-  onChange(change: Change): void;
+  onNotice(notice: DatabaseNotice): void;
   onError(error: SqliterError): void;
-  onOutdated(): void;
+}
+
+/** What hears of one request. Each is called as its reply is read, so in the order in which the worker replied. */
+export interface Handlers<T> {
+  resolve(value: T): void;
+  reject(error: unknown): void;
+  /** Gets the pieces of a long read. */
+  onRows?(values: SqlValue[]): void;
+  /** Gives the answer to a question. If it throws, the request fails with that error. */
+  onQuestion?(question: Question): unknown;
 }
 
 interface Call {
-  op: Operation;
-  resolve(value: never): void;
-  reject(error: unknown): void;
-  onRows: RowListener | undefined;
+  op: RequestName;
+  handlers: Handlers<never>;
+  /** Why a question could not be answered. */
+  failure?: { error: unknown };
 }
 
-const WRITES: readonly Operation[] = ["write", "execute", "schema", "commit", "flush", "close"];
+const WRITES: readonly RequestName[] = ["write", "schema", "commit", "flush", "close"];
+/** Fewer ids to forget wait for the next request, and so cost no message of their own. */
+const MAX_WAITING_IDS = 1000;
 
 /** The page's end of the messages. Every request settles, whatever becomes of the worker. */
 export class Connection {
   readonly #listener: ConnectionListener;
   readonly #calls: Map<number, Call> = new Map();
-  readonly #outbox: Outbox<Request>;
+  readonly #outbox: Outbox<PageMessage>;
+  readonly #sentLayouts: WeakSet<TableLayout> = new WeakSet();
+  #idsToForget: number[] = [];
   readonly #transport: Transport;
   readonly #watchdog: Watchdog;
   #presence: PagePresence | undefined;
@@ -48,9 +65,9 @@ export class Connection {
     const onCrash = (cause: unknown): void => this.#crash(cause);
     this.#listener = listener;
     this.#watchdog = new Watchdog(() => this.#calls.size > 0, onCrash);
-    this.#outbox = new Outbox((requests, transfer) => {
+    this.#outbox = new Outbox((messages, transfer) => {
       try {
-        this.#transport.send(requests, transfer);
+        this.#transport.send(messages, transfer);
       } catch (cause) {
         onCrash(cause);
       }
@@ -79,19 +96,33 @@ export class Connection {
     });
   }
 
-  /** A `file` among the arguments is handed over to the worker. */
-  request<O extends Operation>(
-    op: O,
-    args: Operations[O][0],
-    onRows?: RowListener,
-  ): Promise<Operations[O][1]> {
-    if (this.#ended) return Promise.reject(this.#ended);
-    return new Promise((resolve, reject) => {
-      const id = ++this.#lastId;
-      this.#calls.set(id, { op, resolve, reject, onRows });
-      this.#outbox.add({ id, op, args } as Request, (args as { file?: Uint8Array }).file);
-      this.#watchdog.watch();
-    });
+  send<N extends RequestName>(op: N, args: Requests[N][0], handlers: Handlers<Requests[N][1]>): void {
+    if (this.#ended) {
+      handlers.reject(this.#ended);
+      return;
+    }
+    const id = ++this.#lastId;
+    this.#calls.set(id, { op, handlers });
+    this.#outbox.add({ id, op, args } as Request);
+    this.#sendIdsToForget(1);
+    this.#watchdog.watch();
+  }
+
+  request<N extends RequestName>(op: N, args: Requests[N][0]): Promise<Requests[N][1]> {
+    return new Promise((resolve, reject) => this.send(op, args, { resolve, reject }));
+  }
+
+  /** Makes sure that the worker has a table's layout before the next message. */
+  describe(layout: TableLayout): void {
+    if (this.#ended || this.#sentLayouts.has(layout)) return;
+    this.#sentLayouts.add(layout);
+    this.#outbox.add({ op: "layout", layout });
+  }
+
+  /** Lets the worker drop its record of a pending instance. */
+  forget(id: number): void {
+    if (this.#ended || this.#idsToForget.push(id) !== MAX_WAITING_IDS) return;
+    queueMicrotask(() => this.#sendIdsToForget(MAX_WAITING_IDS));
   }
 
   /** Ends the worker. Calls that still wait, and later ones, reject with `error`. */
@@ -101,7 +132,8 @@ export class Connection {
     this.#transport.end();
     this.#watchdog.stop();
     this.#presence?.end();
-    for (const { op, reject } of this.#calls.values()) reject(WRITES.includes(op) ? errorForWrites : error);
+    for (const { op, handlers } of this.#calls.values())
+      handlers.reject(WRITES.includes(op) ? errorForWrites : error);
     this.#calls.clear();
   }
 
@@ -119,28 +151,53 @@ export class Connection {
     if (this.#ended || !Array.isArray(replies)) return;
     this.#watchdog.heard();
     for (const reply of replies) {
-      if ("id" in reply) this.#answer(reply);
-      else if (reply.type === "change") this.#listener.onChange(reply.change);
+      if ("id" in reply) this.#onReply(reply);
       else if (reply.type === "error") this.#listener.onError(fromFailure(reply.failure));
-      else if (reply.type === "outdated") this.#listener.onOutdated();
       else if (reply.type === "lock") this.#presence?.setHolding(reply.held);
-      else this.#watchdog.started(reply.lifeline);
+      else if (reply.type === "started") this.#watchdog.started(reply.lifeline);
+      else this.#listener.onNotice(reply);
     }
   }
 
-  #answer(reply: Extract<Reply, { id: number }>): void {
+  #onReply(reply: Extract<Reply, { id: number }>): void {
     const call = this.#calls.get(reply.id);
+    if (reply.type === "question") {
+      void this.#answer(call, reply);
+      return;
+    }
     if (!call) return;
+    const { handlers } = call;
     try {
       if (reply.type === "rows") {
-        call.onRows?.(unpackRows(reply.piece));
+        handlers.onRows?.(unpackRows(reply.piece));
         return;
       }
-      if (reply.type === "done") call.resolve(reply.value as never);
-      else call.reject(fromFailure(reply.failure));
+      if (reply.type === "done") handlers.resolve(reply.value as never);
+      else handlers.reject(call.failure ? call.failure.error : fromFailure(reply.failure));
     } catch (error) {
-      call.reject(error);
+      handlers.reject(error);
     }
     this.#calls.delete(reply.id);
+  }
+
+  /** Bytes in an answer are handed over to the worker. */
+  async #answer(call: Call | undefined, question: Question & { number: number }): Promise<void> {
+    let answer: { value: unknown } | undefined;
+    try {
+      if (call && !call.failure) {
+        const value = call.handlers.onQuestion?.(question);
+        answer = { value: value instanceof Promise ? await value : value };
+      }
+    } catch (error) {
+      if (call) call.failure = { error };
+    }
+    const bytes = answer?.value instanceof Uint8Array ? answer.value : undefined;
+    if (!this.#ended) this.#outbox.add({ op: "answer", question: question.number, answer }, bytes);
+  }
+
+  #sendIdsToForget(least: number): void {
+    if (this.#ended || this.#idsToForget.length < least) return;
+    this.#outbox.add({ op: "forget", ids: this.#idsToForget });
+    this.#idsToForget = [];
   }
 }

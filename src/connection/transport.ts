@@ -1,9 +1,9 @@
 import { DatabaseConnectionError } from "../errors.js";
-import type { Reply, Request } from "../protocol/messages.js";
+import type { PageMessage, Reply } from "../protocol/messages.js";
 
 /** A way to reach the processor. */
 export interface Transport {
-  send(requests: Request[], transfer?: ArrayBuffer[]): void;
+  send(messages: PageMessage[], transfer?: ArrayBuffer[]): void;
   end(): void;
 }
 
@@ -32,14 +32,14 @@ function inWorker(worker: Worker, listener: TransportListener): Transport {
   const terminate = worker.terminate.bind(worker);
   worker.terminate = (): void => listener.onCrash(new Error("it was terminated"));
   return {
-    send: (requests, transfer) => worker.postMessage(requests, transfer && { transfer }),
+    send: (messages, transfer) => worker.postMessage(messages, transfer && { transfer }),
     end: terminate,
   };
 }
 
 /** Node has no `Worker`. Running in the same thread also leaves nothing to keep the process alive. */
 function inThisThread(listener: TransportListener): Transport {
-  type Processor = (requests: Request[]) => void;
+  type Processor = (messages: PageMessage[]) => void;
   // Built at run time, so that bundlers do not pull the worker into the page. It avoids a bare module
   // URL, which webpack replaces by a path of the machine that builds the app.
   const url = new URL("worker.js", defaultWasmUrl()).href;
@@ -50,7 +50,7 @@ function inThisThread(listener: TransportListener): Transport {
     },
   );
   return {
-    send: (requests) => void processor.then((receive) => receive(requests)).catch(listener.onCrash),
+    send: (messages) => void processor.then((receive) => receive(messages)).catch(listener.onCrash),
     end: () => {},
   };
 }

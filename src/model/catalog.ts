@@ -69,6 +69,22 @@ export class Catalog {
     return [...added.values()];
   }
 
+  /** Makes a model known at once, and puts its predecessor back if `change` fails. */
+  async registerUnlessFails<T>(model: Model<unknown>, change: () => Promise<T>): Promise<T> {
+    const before = this.#byName;
+    const added = this.register([model]);
+    try {
+      return await change();
+    } catch (error) {
+      const kept = [...this.#byName].flatMap(([name, table]) =>
+        added.includes(table) ? (before.get(name) ?? []) : table,
+      );
+      this.#byName = new Map();
+      this.register(kept.map((table) => table.model));
+      throw error;
+    }
+  }
+
   relationsOf(table: Table): ReadonlyMap<string, Relation> {
     let relations = this.#relations.get(table);
     if (!relations) {

@@ -14,18 +14,25 @@ export interface Instance {
 /** An encoded row by field index. A field that was not loaded is `undefined`. */
 export type Row = (SqlValue | undefined)[];
 
-/** A write of an instance, which later calls on it may have to wait for. */
-export interface Call {
-  executor: object;
-  ended: Promise<unknown>;
-  deletes?: boolean;
-}
-
-export interface Claim extends Call {
-  isOver?: boolean;
-}
-
 let lastId = 0;
+let lastMoment = 0;
+let readListener: ((state: State, field: Field) => void) | undefined;
+
+/** Counts edits and writes, so that any two can be put in order. */
+export function nextMoment(): number {
+  return ++lastMoment;
+}
+
+/** Tells `listener` of each field that `work` reads, of any instance. */
+export function watchReads(listener: (state: State, field: Field) => void, work: () => void): void {
+  const outer = readListener;
+  readListener = listener;
+  try {
+    work();
+  } finally {
+    readListener = outer;
+  }
+}
 
 /** Everything that an instance knows. Its properties are views of this. */
 export class State {
@@ -35,7 +42,7 @@ export class State {
   values: unknown[];
   /** The row as it was last read or written; `undefined` while the instance is not stored. */
   stored: Row | undefined;
-  /** The executor that it came through. */
+  /** The executor that it came through, leaving aside writes whose outcome is open. */
   context: object | undefined;
   /** The instances that its foreign keys point at, by field index, where they are known. */
   links: (Instance | undefined)[] | undefined = undefined;
@@ -43,15 +50,19 @@ export class State {
   lists: Map<string, Instance[]> | undefined = undefined;
   /** To-many relations given to the constructor, which `insert` has yet to store. */
   unsaved: Map<string, Instance[]> | undefined = undefined;
-  /** The last write that gave it a key, or is about to. */
-  claim: Claim | undefined = undefined;
-  /** The last call that wrote it, or is about to. */
-  call: Call | undefined = undefined;
-  /** The latest update of each field: its executor, and its answer while that is to come. */
-  updates: Map<Field, { executor: object; answer?: Promise<unknown> }> | undefined = undefined;
+  /** By field index: the moment of its last edit. */
+  editedAt: number[] | undefined = undefined;
+  /** By field index: the moment at which an edit last took the foreign key off a linked instance. */
+  unlinkedAt: number[] | undefined = undefined;
+  /** The edits up to this moment are in `stored`. */
+  savedAt = 0;
+  /** Whether it was inserted only because another instance pointed at it or listed it. */
+  storedByGraph = false;
   deleted = false;
-  /** Present while the outcome of one of its writes is not final. */
+  /** Present while the outcome of one of its writes is open. See `PendingInstance`. */
   pending: object | undefined = undefined;
+  /** Where those writes went. See `Binding`. */
+  binding: object | undefined = undefined;
 
   constructor(definition: Definition, values: unknown[], stored?: Row, context?: object) {
     this.definition = definition;
@@ -62,6 +73,7 @@ export class State {
 
   /** A foreign key follows its linked instance, whose key may be assigned later or taken back by a rollback. */
   read(field: Field): unknown {
+    readListener?.(this, field);
     const link = this.links?.[field.index]?.[STATE];
     return link ? link.referenceKey : this.values[field.index];
   }
@@ -70,6 +82,7 @@ export class State {
   get referenceKey(): unknown {
     const field = this.definition.key[0] as Field;
     const stored = this.stored?.[field.index];
+    readListener?.(this, field);
     return stored === undefined || stored === null || field.foreignKey
       ? this.read(field)
       : field.codec.decode(stored);
@@ -86,10 +99,27 @@ export class State {
 
   /** False for a field that a partial query left out and that nothing has assigned. */
   has({ index }: Field): boolean {
-    return !this.stored || this.stored[index] !== undefined || index in this.values;
+    return index in this.values;
   }
 
+  /** Notes that the user has assigned the field, or changed its value in place. */
+  markEdited({ index }: Field, moment: number = nextMoment()): void {
+    this.editedAt ??= [];
+    this.editedAt[index] = moment;
+  }
+
+  isEditedAfter({ index }: Field, moment: number): boolean {
+    return (this.editedAt?.[index] ?? 0) > moment;
+  }
+
+  /** Assigns a value that is already validated. */
   edit(field: Field, value: unknown, link: Instance | undefined): void {
+    const former = this.links?.[field.index];
+    this.markEdited(field);
+    if (former && former[STATE].id !== link?.[STATE].id) {
+      this.unlinkedAt ??= [];
+      this.unlinkedAt[field.index] = lastMoment;
+    }
     this.values[field.index] = value;
     this.link(field, link);
   }

@@ -1,17 +1,14 @@
 import type { Constraint } from "../errors.js";
 import type { SqlValue } from "../sql/fragment.js";
 import type { PackedRows } from "./packed-rows.js";
-import type { SchemaAnswer, SchemaRequest } from "./schema-messages.js";
+import type { SchemaAnswer, SchemaRequest, TableSpec } from "./schema-messages.js";
+import type { Refusal, RowChanges, TableLayout, WriteQuestions, WriteRequest } from "./write-messages.js";
 
 export type { SqlValue };
 
 export interface Statement {
   sql: string;
   params: readonly SqlValue[];
-  /** Asks an `INSERT` for the numbers of its new rows, in order. It is the `RETURNING` clause that gives them. */
-  rowNumbers?: string;
-  /** How many rows an `INSERT` must write. It fails if it skips one. */
-  inserts?: number;
 }
 
 export interface Result {
@@ -34,28 +31,50 @@ export interface OpenOptions {
   wasm: string | Uint8Array;
   durability: Durability;
   busyTimeoutMs: number;
+  autoCommit: boolean;
+  /** Whether the page wants to hear of each statement. */
+  logging: boolean;
   /** Whether damaged records may be thrown away. */
   reset: boolean;
   /** Runs after other tabs' commits. Once it returns a row, this connection may not write. */
   guard: Statement;
 }
 
-/** The id of the `begin` request of a transaction or savepoint; 0 is the database itself. */
+/** A transaction or savepoint. One that the page begins has the id of its `begin` request; the worker's own are negative. */
 export type TransactionId = number;
 
+/** Stands for the database itself. Without `autoCommit`, its writes go to the transaction in which they gather. */
+export const NO_TRANSACTION = 0;
+
+/** The answer to a write. */
+export type WriteAnswer =
+  | {
+      /** The transaction that may still take it back. */
+      transaction: TransactionId;
+      changes?: RowChanges;
+      result?: Result;
+    }
+  | { refusal: Refusal; cause?: Failure };
+
+export interface BeginOptions {
+  /** Replaces the database within the transaction: by nothing, or by a file that the worker then asks for. */
+  from?: "nothing" | "file";
+  /** Marks the library's own transaction, which other tabs wait for however long it idles. */
+  upgrade?: boolean;
+}
+
 /** Each request's arguments and answer. */
-export interface Operations {
+export interface Requests {
   open: [OpenOptions, undefined];
-  read: [{ scope: TransactionId; statement: Statement; track: boolean }, Result];
-  /** The statements run all or nothing. */
-  write: [{ scope: TransactionId; statements: readonly Statement[] }, Result[]];
-  /** A user's own SQL, of which the worker finds out whether it writes. With `unlessWrite`, a write gives `undefined`. */
-  execute: [{ scope: TransactionId; statement: Statement; unlessWrite?: boolean }, Result | undefined];
-  /** `file` or `reset` replaces the database within the transaction. Other tabs wait for an `upgrade` however long it idles. */
-  begin: [{ scope: TransactionId; file?: Uint8Array; reset?: boolean; upgrade?: boolean }, TransactionId];
-  schema: [{ scope: TransactionId; request: SchemaRequest; writes: boolean; logging: boolean }, SchemaAnswer];
-  commit: [{ scope: TransactionId }, undefined];
-  rollback: [{ scope: TransactionId }, undefined];
+  read: [{ transaction: TransactionId; statement: Statement; track: boolean }, Result];
+  write: [{ transaction: TransactionId; write: WriteRequest }, WriteAnswer];
+  schema: [{ transaction: TransactionId; request: SchemaRequest; writes: boolean }, SchemaAnswer];
+  /** Changes nothing, but waits in the queue as a write does. */
+  wait: [object, undefined];
+  begin: [{ transaction: TransactionId } & BeginOptions, TransactionId];
+  /** Answers whether there was a transaction to commit. */
+  commit: [{ transaction: TransactionId }, boolean];
+  rollback: [{ transaction: TransactionId }, undefined];
   export: [object, Uint8Array];
   size: [object, number];
   flush: [object, undefined];
@@ -64,8 +83,28 @@ export interface Operations {
   close: [object, undefined];
 }
 
-export type Operation = keyof Operations;
-export type Request = { [O in Operation]: { id: number; op: O; args: Operations[O][0] } }[Operation];
+export type RequestName = keyof Requests;
+export type Request = { [N in RequestName]: { id: number; op: N; args: Requests[N][0] } }[RequestName];
+
+/** What the worker may ask while it runs a request, with the answer to each. The queue waits meanwhile. */
+export interface Questions extends WriteQuestions {
+  /** The same specs again, with so many values drawn from one column's default. */
+  defaults: [{ table: string; column: string; count: number }, TableSpec[]];
+  /** The bytes to import. */
+  file: [object, Uint8Array];
+}
+
+export type Topic = keyof Questions;
+export type Question = { [T in Topic]: { topic: T; args: Questions[T][0] } }[Topic];
+
+/** All that the page sends. Only a request gets a reply. */
+export type PageMessage =
+  | Request
+  /** Without a value, the page has an error of its own, and the request is to fail. */
+  | { op: "answer"; question: number; answer?: { value: unknown } }
+  | { op: "layout"; layout: TableLayout }
+  /** No write that is still open concerns the instances with these ids. */
+  | { op: "forget"; ids: number[] };
 
 /** An error in a form that every browser can clone. */
 export interface Failure {
@@ -87,6 +126,11 @@ export type Notice =
   | { type: "change"; change: Change }
   | { type: "error"; failure: Failure }
   | { type: "outdated" }
+  | { type: "statement"; statement: Statement; ms: number | undefined }
+  /** A transaction's writes were rolled back, or now belong to `into`. They are final if that is no transaction. */
+  | { type: "ended"; transaction: TransactionId; into?: TransactionId }
+  /** Without `autoCommit`: the transaction that reads must use to see the resolved writes, if they need one. */
+  | { type: "gathering"; transaction: TransactionId }
   | { type: "lock"; held: boolean }
   /** The worker runs. While it has requests, it holds the Web Lock named `lifeline`, if it can. */
   | { type: "started"; lifeline?: string };
@@ -95,6 +139,7 @@ export type Reply =
   | { type: "done"; id: number; value: unknown }
   | { type: "failed"; id: number; failure: Failure }
   | { type: "rows"; id: number; piece: PackedRows }
+  | ({ type: "question"; id: number; number: number } & Question)
   | Notice;
 
 /** What tabs say to each other about the write lock. */

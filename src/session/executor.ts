@@ -1,5 +1,10 @@
+import type { Connection, Handlers } from "../connection/connection.js";
 import type { Catalog } from "../model/catalog.js";
+import type { TransactionId, WriteAnswer } from "../protocol/messages.js";
+import type { WriteRequest } from "../protocol/write-messages.js";
 import type { Fragment, SqlValue } from "../sql/fragment.js";
+import type { Fate } from "./fate.js";
+import type { UndoLog } from "./undo-log.js";
 
 /** A query result that keeps itself up to date. It follows Svelte's store contract. */
 export interface LiveQuery<out T> extends AsyncIterable<T> {
@@ -19,36 +24,25 @@ export interface CacheOptions {
 /** Gets rows laid end to end, a piece at a time. It must not change them. */
 export type RowListener = (values: readonly SqlValue[]) => void;
 
-export interface WriteResult {
-  values: SqlValue[];
-  changes: number;
-}
-
-/** A transaction, or a call that has claimed an instance. */
-export interface Pending {
-  readonly isOpen?: boolean;
-  readonly ended: Promise<unknown>;
-}
-
 /** How queries and instances reach a database or a transaction. */
 export interface Executor {
   readonly catalog: Catalog;
-  /** 0 for a database, 1 for a transaction, and more for a savepoint. */
-  readonly depth: number;
-  /** The outermost transaction deeper than `depth` that may yet take back what was written through this executor. */
-  undecided(depth: number): Pending | undefined;
+  /** The name of the stored database; `null` for one in memory. */
+  readonly storedAs: string | null;
+  /** That of the transaction in which a write would now run. */
+  readonly fate: Fate | undefined;
+  /** That of the transaction whose writes a read would now see. */
+  readonly undoLog: UndoLog | undefined;
+  /** Whether a write may have to wait for a transaction, whose later calls then take effect first. */
+  readonly isBesideTransaction: boolean;
   /** Where an instance that came through this executor goes now: a transaction gives way to its database. */
   current(): Executor;
   /** Uses the result cache only with `cache`. */
   read(statement: Fragment, onRows: RowListener, cache?: CacheOptions): Promise<void>;
-  /** All or nothing. */
-  write(statements: readonly Fragment[]): Promise<WriteResult[]>;
-  /** Runs `start` once `waitsFor` gives nothing new, which is mostly at once. Later writes keep their places behind it. */
-  inOrder(waitsFor: () => Pending[], start: () => Promise<void>): Promise<void>;
-  /** All or nothing, for work that takes several round trips. */
-  atomically<T>(work: (executor: Executor) => Promise<T>): Promise<T>;
-  /** Calls `undo` if what was just written is rolled back. */
-  onRollback(undo: () => void): void;
+  /** Sends a write at once, or as soon as the database is open. `build` is called then. */
+  write(build: (connection: Connection) => WriteRequest, handlers: Handlers<WriteAnswer>): void;
+  /** The log of the transaction that a write's answer names. */
+  undoLogOf(transaction: TransactionId): UndoLog | undefined;
   /** Live queries of one database with equal keys give equal results. */
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T>;
 }

@@ -1,22 +1,90 @@
+// Which database or transaction an instance uses.
 import { DatabaseConnectionError } from "../errors.js";
 import type { AnyModel } from "../model/definition.js";
-import { type Instance, STATE } from "../model/state.js";
+import { type Instance, STATE, type State } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import type { Executor } from "./executor.js";
+import type { Fate } from "./fate.js";
+
+/**
+ * A write binds its instances to the executor that it went through, unless it fails or is rolled back. Until that is
+ * known, an instance has a list of such bindings, the latest first, in front of its own context.
+ */
+export interface Binding {
+  readonly executor: Executor;
+  readonly fate: Fate | undefined;
+  readonly previous: Binding | undefined;
+  outcome: "waiting" | "written" | "rolledBack" | "notWritten";
+}
+
+function holds({ outcome, fate }: Binding): boolean {
+  const asked = fate?.decider?.state;
+  // The worker may end a transaction unasked. The calls that its owner still makes must fail, not go to the database.
+  return outcome === "rolledBack" ? asked === "open" : outcome !== "notWritten" && asked !== "rollingBack";
+}
+
+/** The latest binding that holds. */
+export function bindingOf(state: State, evenWaiting: boolean): Binding | undefined {
+  let binding = state.binding as Binding | undefined;
+  while (binding && !(holds(binding) && (evenWaiting || binding.outcome !== "waiting")))
+    binding = binding.previous;
+  return binding;
+}
+
+export function addBinding(
+  state: State,
+  executor: Executor,
+  fate: Fate | undefined,
+  outcome: Binding["outcome"],
+): Binding {
+  const binding = { executor, fate, previous: bindingOf(state, true), outcome };
+  state.binding = binding;
+  return binding;
+}
+
+/** Call it when no write of the instance is open any more. */
+export function settleBindings(state: State): void {
+  const binding = bindingOf(state, false);
+  if (binding?.outcome === "rolledBack") return;
+  if (binding) state.context = binding.executor;
+  state.binding = undefined;
+}
+
+/** Binds an instance at the user's wish. That is taken back with an open transaction that has written the instance. */
+export function bind(state: State, executor: Executor): void {
+  const latest = bindingOf(state, true);
+  if (latest?.fate?.decider && latest.executor.catalog === executor.catalog) {
+    addBinding(state, executor, latest.fate, "written");
+  } else {
+    state.context = executor;
+    state.binding = undefined;
+  }
+}
+
+/** The executor that an instance came through. It may be a transaction that has ended. */
+export function contextOf(state: State): Executor | undefined {
+  return bindingOf(state, false)?.executor ?? (state.context as Executor | undefined);
+}
 
 /** The database or transaction that an instance uses now, if it has one. */
 export function findExecutor(instance: Instance): Executor | undefined {
-  return (instance[STATE].context as Executor | undefined)?.current();
+  return contextOf(instance[STATE])?.current();
+}
+
+/** Where the instance's next call goes, if anywhere: it follows a write that is still under way. */
+export function findNextExecutor(instance: Instance): Executor | undefined {
+  return bindingOf(instance[STATE], true)?.executor.current() ?? findExecutor(instance);
+}
+
+export function noDatabase(model: string): DatabaseConnectionError {
+  const message = `This ${model} belongs to no database yet. Insert it first, or call using(db).`;
+  return new DatabaseConnectionError(message, { model });
 }
 
 export function requireExecutor(instance: Instance): Executor {
-  const executor = findExecutor(instance);
-  if (executor) return executor;
-  const model = instance[STATE].definition.name;
-  throw new DatabaseConnectionError(
-    `This ${model} belongs to no database yet. Insert it first, or call using(db).`,
-    { model },
-  );
+  const executor = findNextExecutor(instance);
+  if (!executor) throw noDatabase(instance[STATE].definition.name);
+  return executor;
 }
 
 export function tableOf(executor: Executor, instance: Instance): Table {

@@ -1,36 +1,39 @@
-import type { Connection } from "../connection/connection.js";
-import { TransactionError } from "../errors.js";
+import type { Connection, Handlers } from "../connection/connection.js";
 import type { Catalog } from "../model/catalog.js";
 import type { Table } from "../model/table.js";
-import type { Result, Statement, TransactionId } from "../protocol/messages.js";
-import type { SchemaRequest, SchemaTask, SchemaTasks } from "../protocol/schema-messages.js";
+import {
+  NO_TRANSACTION,
+  type Question,
+  type RequestName,
+  type Requests,
+  type Result,
+  type TransactionId,
+  type WriteAnswer,
+} from "../protocol/messages.js";
+import type { SchemaRequest, SchemaTask, SchemaTasks, TableSpec } from "../protocol/schema-messages.js";
+import type { WriteRequest } from "../protocol/write-messages.js";
 import { specsOf } from "../schema/table-specs.js";
 import { type Fragment, render } from "../sql/fragment.js";
-import type {
-  CacheOptions,
-  Executor,
-  Handle,
-  LiveQuery,
-  Pending,
-  RowListener,
-  WriteResult,
-} from "./executor.js";
-import { Line } from "./line.js";
+import type { CacheOptions, Executor, Handle, LiveQuery, RowListener } from "./executor.js";
+import type { Fate } from "./fate.js";
+import type { UndoLog, UndoLogs } from "./undo-log.js";
 
 /** What the sessions of one database share. */
 export interface Shared {
   readonly catalog: Catalog;
-  /** Valid once a session's `route` has answered. */
+  readonly storedAs: string | null;
+  readonly undoLogs: UndoLogs;
+  /** Valid once the database has begun to open. */
   readonly connection: Connection;
-  /** Present when debug logging is on. */
-  readonly log: ((statement: Statement, result?: { ms: number }) => void) | undefined;
+  /** How many transactions and savepoints have been asked for, and have not ended. */
+  transactionCount: number;
+  /** The sessions of those that users have been given, and have yet to end. */
+  readonly held: Set<Session>;
+  /** Set once `close` is called. A transaction that begins afterwards is rolled back with it. */
+  readonly closing: Error | undefined;
+  /** Calls `run` at once if the database is open, and else, in the order of the calls, when it has opened. */
+  whenOpen(run: () => void, fail: (error: unknown) => void): void;
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T>;
-}
-
-export interface BeginOptions {
-  file?: Uint8Array;
-  reset?: boolean;
-  upgrade?: boolean;
 }
 
 /**
@@ -47,17 +50,22 @@ export interface MigrationRun {
 /** Enough draws of a default to tell a constant from a function. */
 const DEFAULT_DRAWS = 4;
 
-/** An executor over the connection. By itself it stands for an open database; subclasses change where calls go. */
+/**
+ * An executor over the connection. By itself it sends straight to a database that may still be opening, as the opening
+ * must. Subclasses change where calls go. None holds a call back for another, so the worker gets them in their order.
+ */
 export class Session implements Executor {
   readonly shared: Shared;
   /** What users see as an instance's `dbContext`. */
   handle: Handle | undefined;
   /** Present while versioned migrations run. */
   migration: MigrationRun | undefined;
+  fate: Fate | undefined;
+  undoLog: UndoLog | undefined;
+  /** How many transactions and savepoints it lies in. */
   depth = 0;
-  protected readonly line: Line = new Line();
-  /** Calls in the line that have yet to look at their instances. */
-  #deferred = 0;
+  /** The transaction that its writes are sent to. */
+  transaction: TransactionId = NO_TRANSACTION;
 
   constructor(shared: Shared) {
     this.shared = shared;
@@ -72,8 +80,17 @@ export class Session implements Executor {
     return this.shared.catalog;
   }
 
-  undecided(_depth: number): Pending | undefined {
-    return undefined;
+  get storedAs(): string | null {
+    return this.shared.storedAs;
+  }
+
+  get isBesideTransaction(): boolean {
+    return this.shared.transactionCount > this.depth;
+  }
+
+  /** The transaction that its reads are sent to. */
+  protected get readsIn(): TransactionId {
+    return this.transaction;
   }
 
   current(): Session {
@@ -81,26 +98,19 @@ export class Session implements Executor {
   }
 
   async read(fragment: Fragment, onRows: RowListener, _cache?: CacheOptions): Promise<void> {
-    const route = this.route(false);
-    await this.send(typeof route === "number" ? route : await route, render(fragment), onRows, false);
+    await this.readRows(fragment, onRows, false);
   }
 
-  async write(fragments: readonly Fragment[]): Promise<WriteResult[]> {
-    const route = this.route(true);
-    const scope = typeof route === "number" ? route : await route;
-    const statements = fragments.map((fragment) => render(fragment));
-    const pending = this.shared.connection.request("write", { scope, statements });
-    return this.shared.log ? this.#logged(statements, pending, (results) => results) : pending;
+  write(build: (connection: Connection) => WriteRequest, handlers: Handlers<WriteAnswer>): void {
+    this.send(
+      "write",
+      () => ({ transaction: this.transaction, write: build(this.shared.connection) }),
+      handlers,
+    );
   }
 
-  /** Runs a user's own SQL. */
-  async execute(fragment: Fragment): Promise<Result> {
-    const route = this.route(true);
-    return (await this.sendScript(
-      typeof route === "number" ? route : await route,
-      render(fragment),
-      false,
-    )) as Result;
+  undoLogOf(transaction: TransactionId): UndoLog | undefined {
+    return this.shared.undoLogs.of(transaction);
   }
 
   /** Has the worker do a schema task for these models. */
@@ -110,231 +120,61 @@ export class Session implements Executor {
     tables: readonly Table[],
   ): Promise<SchemaTasks[T][1]> {
     const writes = task !== "inspect" && task !== "reflect";
-    const route = this.route(writes);
-    const scope = typeof route === "number" ? route : await route;
-    const { connection, log, catalog } = this.shared;
     const draws = new Map<string, number>();
-    for (;;) {
-      const specs = specsOf(
-        tables,
-        (table, column) => draws.get(`${table}.${column}`) ?? (writes ? DEFAULT_DRAWS : 0),
-      );
-      const request = { task, args, specs } as SchemaRequest;
-      const answer = await connection.request("schema", { scope, request, writes, logging: Boolean(log) });
-      for (const statement of answer.log) log?.(statement, statement);
-      for (const [table, column] of answer.foreignDates) catalog.markForeignColumn(table, column);
-      if (!answer.needs) return answer.value as SchemaTasks[T][1];
-      draws.set(`${answer.needs.table}.${answer.needs.column}`, answer.needs.count);
-    }
+    const describe = (): TableSpec[] =>
+      specsOf(tables, (table, column) => draws.get(`${table}.${column}`) ?? (writes ? DEFAULT_DRAWS : 0));
+    const onQuestion = ({ topic, args }: Question): unknown => {
+      if (topic === "defaults") draws.set(`${args.table}.${args.column}`, args.count);
+      return describe();
+    };
+    const request = { task, args, specs: describe() } as SchemaRequest;
+    const answer = await this.request(
+      "schema",
+      () => ({ transaction: writes ? this.transaction : this.readsIn, request, writes }),
+      { onQuestion },
+    );
+    for (const [table, column] of answer.foreignDates) this.catalog.markForeignColumn(table, column);
+    return answer.value as SchemaTasks[T][1];
   }
-
-  /** Opens a transaction, or a savepoint in this one. */
-  async begin(options: BeginOptions = {}): Promise<TransactionSession> {
-    const route = this.route(true);
-    return this.open(typeof route === "number" ? route : await route, options);
-  }
-
-  async atomically<T>(work: (session: Session) => Promise<T>): Promise<T> {
-    return (await this.begin()).run(work);
-  }
-
-  async inOrder(waitsFor: () => Pending[], start: () => Promise<void>): Promise<void> {
-    if (this.#deferred === 0 && waitsFor().length === 0) return start();
-    this.#deferred++;
-    const seen = new Set<Pending>();
-    const [sent] = await this.lineUp(async () => {
-      for (let next = waitsFor()[0]; next; next = waitsFor().find((other) => !seen.has(other))) {
-        seen.add(next);
-        // An empty write waits for the transaction as any would, and gives up after `busyTimeoutMs`.
-        if (next.isOpen) await this.line.pass(() => this.write([]));
-        // One that is still open is another database's, or the worker has ended it and its owner may wait for us.
-        if (!next.isOpen) await next.ended;
-      }
-      return [this.line.pass(start)];
-    }).finally(() => this.#deferred--);
-    return sent;
-  }
-
-  onRollback(_undo: () => void): void {}
 
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T> {
     return this.shared.live(run, key);
   }
 
-  /** The scope that a call goes to. It is a promise only when the call has to wait, so calls keep their order. */
-  protected route(_writes: boolean): TransactionId | Promise<TransactionId> {
-    return 0;
+  /** `args` is called when the request leaves, because SQL may depend on what opening has found out. */
+  send<N extends RequestName>(op: N, args: () => Requests[N][0], handlers: Handlers<Requests[N][1]>): void {
+    const send = (): void => {
+      try {
+        this.shared.connection.send(op, args(), handlers);
+      } catch (error) {
+        handlers.reject(error);
+      }
+    };
+    this.admit(send, handlers.reject);
   }
 
-  /** Runs a step of a write at its place in the line. */
-  protected lineUp<T>(step: () => T | Promise<T>): Promise<T> {
-    return this.line.add(step);
+  request<N extends RequestName>(
+    op: N,
+    args: () => Requests[N][0],
+    listeners?: Pick<Handlers<unknown>, "onRows" | "onQuestion">,
+  ): Promise<Requests[N][1]> {
+    return new Promise((resolve, reject) => this.send(op, args, { resolve, reject, ...listeners }));
   }
 
-  protected async open(parent: TransactionId, options: BeginOptions): Promise<TransactionSession> {
-    return new TransactionSession(
-      this,
-      await this.shared.connection.request("begin", { scope: parent, ...options }),
-    );
+  /** Lets a request leave, or refuses it. */
+  protected admit(send: () => void, _refuse: (error: unknown) => void): void {
+    send();
   }
 
-  protected async send(
-    scope: TransactionId,
-    statement: Statement,
-    onRows: RowListener,
-    track: boolean,
-  ): Promise<Result> {
-    const pending = this.shared.connection.request("read", { scope, statement, track }, onRows);
-    const result = await (this.shared.log ? this.#logged([statement], pending, (one) => [one]) : pending);
+  /** With `track`, the result names the tables that were read. */
+  protected async readRows(fragment: Fragment, onRows: RowListener, track: boolean): Promise<Result> {
+    const args = (): Requests["read"][0] => ({
+      transaction: this.readsIn,
+      statement: render(fragment),
+      track,
+    });
+    const result = await this.request("read", args, { onRows });
     if (result.values.length > 0) onRows(result.values);
     return result;
-  }
-
-  protected sendScript(
-    scope: TransactionId,
-    statement: Statement,
-    unlessWrite: boolean,
-  ): Promise<Result | undefined> {
-    const pending = this.shared.connection.request("execute", { scope, statement, unlessWrite });
-    return this.#logged([statement], pending, (result) => (result ? [result] : []));
-  }
-
-  async #logged<T>(
-    statements: readonly Statement[],
-    pending: Promise<T>,
-    resultsOf: (answer: T) => Result[],
-  ): Promise<T> {
-    const { log } = this.shared;
-    try {
-      const answer = await pending;
-      for (const [at, result] of resultsOf(answer).entries()) log?.(statements[at] as Statement, result);
-      return answer;
-    } catch (error) {
-      for (const statement of statements) log?.(statement);
-      throw error;
-    }
-  }
-}
-
-/** A transaction or a savepoint. */
-export class TransactionSession extends Session {
-  readonly scope: TransactionId;
-  /** Resolves when it has committed or rolled back. */
-  readonly ended: Promise<void>;
-  /** The savepoint that a user has opened in it. */
-  nested: TransactionSession | undefined;
-  readonly #parent: Session;
-  #state: "open" | "ending" | "committed" | "rolledBack" = "open";
-  #undos: (() => void)[] = [];
-  #onEnd: (() => void) | undefined;
-  #outcome: Promise<void> | undefined;
-  #endedByOthers: Error | undefined;
-
-  constructor(parent: Session, scope: TransactionId) {
-    super(parent.shared);
-    this.#parent = parent;
-    this.scope = scope;
-    this.depth = parent.depth + 1;
-    this.handle = parent.handle;
-    this.migration = parent.migration;
-    this.ended = new Promise((resolve) => {
-      this.#onEnd = resolve;
-    });
-  }
-
-  get isOpen(): boolean {
-    return this.#state === "open";
-  }
-
-  /** Its instances follow it into a savepoint, where they would otherwise wait for the savepoint's end. */
-  override current(): Session {
-    if (!this.isOpen) return this.#parent.current();
-    return this.nested?.isOpen ? this.nested.current() : this;
-  }
-
-  override undecided(depth: number): Pending | undefined {
-    const isLive = this.isOpen || this.#state === "ending";
-    return this.#parent.undecided(depth) ?? (isLive && this.depth > depth ? this : undefined);
-  }
-
-  override onRollback(undo: () => void): void {
-    // A write that was not awaited may finish after the transaction has.
-    if (this.#state === "rolledBack") undo();
-    else if (this.#state === "committed") this.#parent.onRollback(undo);
-    else this.#undos.push(undo);
-  }
-
-  /** Commits if `work` returns, and rolls back if it throws. */
-  async run<T>(work: (session: Session) => T | PromiseLike<T>): Promise<T> {
-    let value: T;
-    try {
-      value = await work(this);
-    } catch (error) {
-      if (this.isOpen) await this.rollback();
-      throw error;
-    }
-    if (this.isOpen) await this.commit();
-    else if (this.#endedByOthers) throw this.#endedByOthers;
-    else await this.#outcome;
-    return value;
-  }
-
-  async commit(): Promise<void> {
-    if (this.line.tail) await this.line.tail;
-    const scope = this.#openScope();
-    this.#state = "ending";
-    this.#outcome = this.shared.connection.request("commit", { scope }).then(
-      () => this.#finish("committed"),
-      async (error: unknown) => {
-        await this.#abandon();
-        throw error;
-      },
-    );
-    return this.#outcome;
-  }
-
-  /** With `reason`, the rollback was not its owner's wish, and `run` rejects with that. */
-  async rollback(reason?: Error): Promise<void> {
-    this.#openScope();
-    this.#state = "ending";
-    this.#endedByOthers = reason;
-    this.#outcome = this.#abandon();
-    return this.#outcome;
-  }
-
-  protected override route(writes: boolean): TransactionId | Promise<TransactionId> {
-    const waits = writes && this.line.tail && !this.line.isPassing;
-    return waits ? this.lineUp(() => this.#openScope()) : this.#openScope();
-  }
-
-  #openScope(): TransactionId {
-    if (this.isOpen) return this.scope;
-    throw (
-      this.#endedByOthers ??
-      new TransactionError("The transaction has ended. Use the database, or begin another.")
-    );
-  }
-
-  async #abandon(): Promise<void> {
-    // If this fails the worker is gone, and the transaction with it.
-    await this.shared.connection.request("rollback", { scope: this.scope }).catch(() => undefined);
-    this.#finish("rolledBack");
-  }
-
-  #finish(state: "committed" | "rolledBack"): void {
-    const { nested } = this;
-    if (nested?.isOpen) {
-      nested.#endedByOthers = new TransactionError(
-        "The outer transaction was rolled back, and this one with it.",
-      );
-      nested.#finish("rolledBack");
-    }
-    const undos = this.#undos;
-    this.#undos = [];
-    this.#state = state;
-    this.nested = undefined;
-    if (state === "rolledBack") undos.reverse();
-    for (const undo of undos) this.onRollback(undo);
-    this.#onEnd?.();
   }
 }

@@ -1,7 +1,6 @@
+import type { Handlers } from "../connection/connection.js";
 import { TransactionError } from "../errors.js";
-import type { TransactionId } from "../protocol/messages.js";
-import { type Fragment, render } from "../sql/fragment.js";
-import type { Gate } from "./database-session.js";
+import type { Fragment } from "../sql/fragment.js";
 import type { RowListener } from "./executor.js";
 import { Session } from "./session.js";
 
@@ -10,12 +9,10 @@ export class TrackingSession extends Session {
   readonly tables: Set<string> = new Set();
   reads = 0;
   finished = false;
-  readonly #gate: Gate;
   readonly #database: Session;
 
-  constructor(gate: Gate, database: Session) {
-    super(gate);
-    this.#gate = gate;
+  constructor(database: Session) {
+    super(database.shared);
     this.#database = database;
     this.handle = database.handle;
   }
@@ -26,13 +23,15 @@ export class TrackingSession extends Session {
 
   override async read(fragment: Fragment, onRows: RowListener): Promise<void> {
     this.reads++;
-    const { tables = [] } = await this.send(await this.route(false), render(fragment), onRows, true);
+    const { tables = [] } = await this.readRows(fragment, onRows, true);
     for (const table of tables) this.tables.add(table);
   }
 
-  protected override async route(writes: boolean): Promise<TransactionId> {
-    if (writes) throw new TransactionError("A live query can only read.");
-    await this.#gate.ready();
-    return 0;
+  override write(_build: unknown, { reject }: Handlers<never>): void {
+    reject(new TransactionError("A live query can only read."));
+  }
+
+  protected override admit(send: () => void, refuse: (error: unknown) => void): void {
+    this.shared.whenOpen(send, refuse);
   }
 }

@@ -1,5 +1,5 @@
 // The worker's entry point. Node imports it for `createProcessor` instead.
-import type { Reply, Request } from "../protocol/messages.js";
+import type { PageMessage, Reply } from "../protocol/messages.js";
 import { Lifeline } from "./lifeline.js";
 import { createProcessor } from "./processor.js";
 
@@ -11,8 +11,8 @@ if ("DedicatedWorkerGlobalScope" in globalThis) {
     postMessage(replies, transfer && { transfer });
     lifeline.answered(replies.filter(({ type }) => type === "done" || type === "failed").length);
   });
-  addEventListener("message", (event: MessageEvent<Request[]>) => {
-    lifeline.asked(event.data.length);
+  addEventListener("message", (event: MessageEvent<PageMessage[]>) => {
+    lifeline.asked(event.data.filter((message) => "id" in message).length);
     receive(event.data);
   });
   // Unlike a throw, a rejection never reaches the page, whose calls would then wait for ever.

@@ -1,23 +1,22 @@
-import {
-  DatabaseConnectionError,
-  SchemaVersionError,
-  SqlExecutionError,
-  TransactionError,
-} from "../errors.js";
+import { DatabaseConnectionError, SchemaVersionError, SqlExecutionError } from "../errors.js";
 import { toFailure } from "../protocol/failure.js";
-import type { Notice, OpenOptions, Operations, Result } from "../protocol/messages.js";
-import { Engine } from "./engine/engine.js";
-import type { RowSink } from "./engine/prepared.js";
+import type { Notice, OpenOptions, Requests } from "../protocol/messages.js";
+import { Engine, type StatementLog } from "./engine/engine.js";
 import { loadRuntime, type Runtime } from "./engine/runtime.js";
-import { firstWord } from "./engine/sql-text.js";
 import type { Touched } from "./pages/touched.js";
 import { type FileStore, type FileStoreOwner, memoryStore } from "./storage/file-store.js";
-import { Conflict } from "./storage/position.js";
 import { Replica } from "./storage/replica.js";
-import { type Caller, WriteQueue } from "./writes/write-queue.js";
+import type { Caller } from "./writes/job.js";
+import { type Journal, PendingRows } from "./writes/pending-rows.js";
+import { submitWrite } from "./writes/run-write.js";
+import type { WriteResources } from "./writes/running-write.js";
+import type { TableShape } from "./writes/table-shape.js";
+import { WriteQueue } from "./writes/write-queue.js";
 
 /** Ties the engine, the write queue and the storage of one database together. */
-export class OpenDatabase implements FileStoreOwner {
+export class OpenDatabase implements FileStoreOwner, WriteResources {
+  readonly pendingRows: PendingRows = new PendingRows();
+  readonly tables: Map<number, TableShape> = new Map();
   readonly store: FileStore;
   readonly #options: OpenOptions;
   readonly #notify: (notice: Notice) => void;
@@ -44,30 +43,23 @@ export class OpenDatabase implements FileStoreOwner {
     return this.#queue as WriteQueue;
   }
 
+  get journal(): Journal {
+    return this.queue.journal;
+  }
+
   /** Compiles the wasm while the segments load. */
   async open(): Promise<void> {
     const { store } = this;
     const loading = store instanceof Replica ? store.open(this.#options.reset) : undefined;
     const [runtime]: [Runtime, unknown] = await Promise.all([loadRuntime(this.#options.wasm), loading]);
-    this.#engine = new Engine(runtime, store.draft, store.visible);
-    this.#queue = new WriteQueue(this.#engine, store, this.#options.busyTimeoutMs);
+    const log: StatementLog = ({ sql, params }, ms) =>
+      this.#notify({ type: "statement", statement: { sql, params }, ms });
+    this.#engine = new Engine(runtime, store.draft, store.visible, this.#options.logging ? log : undefined);
+    this.#queue = new WriteQueue(this.#engine, store, this.#options, this.#notify);
   }
 
-  read({ scope, statement, track }: Operations["read"][0], sink: RowSink): Result {
-    const run = (): Result => this.engine.read(scope !== 0, statement, track, sink);
-    return scope === 0 ? run() : this.queue.within(scope, run);
-  }
-
-  execute({ scope, statement, unlessWrite }: Operations["execute"][0], caller: Caller): void {
-    const { engine } = this;
-    if (scope === 0 && this.#onlyReads(statement.sql)) {
-      caller.resolve(engine.readScript(statement));
-      return;
-    }
-    const bare = scope === 0 && firstWord(statement.sql) === "VACUUM";
-    const run = (): Result => (bare ? engine.vacuum(statement) : engine.writeScript(statement));
-    if (unlessWrite && !bare) caller.resolve(undefined);
-    else this.queue.submit(scope, { kind: "write", run, bare }, caller);
+  write({ transaction, write }: Requests["write"][0], caller: Caller): void {
+    submitWrite(this.queue, this, transaction, write, caller, this.#options.autoCommit);
   }
 
   async flush(): Promise<void> {
@@ -81,7 +73,7 @@ export class OpenDatabase implements FileStoreOwner {
   }
 
   isBusy(): boolean {
-    return this.#queue?.inTransaction ?? false;
+    return this.#queue?.isBusy ?? false;
   }
 
   idleMs(): number {
@@ -98,7 +90,7 @@ export class OpenDatabase implements FileStoreOwner {
   }
 
   onAbort(error: Error, rewound: boolean): void {
-    this.#queue?.abort(error instanceof Conflict ? new TransactionError(error.message) : error);
+    this.#queue?.abort(error, rewound);
     if (rewound) this.engine.reconnect();
   }
 
@@ -109,16 +101,6 @@ export class OpenDatabase implements FileStoreOwner {
   onLock(held: boolean): void {
     if (held !== this.#holdsLock) this.#notify({ type: "lock", held });
     this.#holdsLock = held;
-  }
-
-  #onlyReads(sql: string): boolean {
-    try {
-      return this.engine.committed.onlyReads(sql);
-    } catch (error) {
-      // A write is judged in its turn, by when an earlier write or another tab may have created its table.
-      if (error instanceof SqlExecutionError && /\b(INSERT|REPLACE|UPDATE|DELETE)\b/i.test(sql)) return false;
-      throw error;
-    }
   }
 
   /** A commit is final by the time it is announced, so a schema that cannot be read must not fail it. */

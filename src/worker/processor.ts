@@ -1,22 +1,46 @@
 import { toFailure } from "../protocol/failure.js";
-import type { Reply, Request } from "../protocol/messages.js";
+import { NO_TRANSACTION, type PageMessage, type Reply, type Request } from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
 import { OpenDatabase } from "./open-database.js";
 import { acceptFile } from "./schema/imported-file.js";
 import { handleSchemaRequest } from "./schema-requests.js";
-import type { Caller } from "./writes/write-queue.js";
+import { type Asked, answerTo, type Caller, type Steps } from "./writes/job.js";
+import { TableShape } from "./writes/table-shape.js";
+
+function* readFile(caller: Caller): Steps<Uint8Array> {
+  const file = yield* answerTo(caller.ask("file", {}));
+  acceptFile(file);
+  return file;
+}
 
 /** Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. */
 export function createProcessor(
   send: (replies: Reply[], transfer?: ArrayBuffer[]) => void,
-): (requests: Request[]) => void {
+): (messages: PageMessage[]) => void {
   const outbox = new Outbox<Reply>(send);
+  /** The questions that the page has yet to answer, by their numbers. */
+  const questions = new Map<number, Asked>();
+  let lastQuestion = 0;
   let database: OpenDatabase;
 
   /** For what the page must hear before this thread gets busy. */
   function sendNow(reply: Reply): void {
     outbox.add(reply);
     outbox.flush();
+  }
+
+  function callerOf(id: number): Caller {
+    return {
+      resolve: (value) =>
+        outbox.add({ type: "done", id, value }, value instanceof Uint8Array ? value : undefined),
+      reject: (error) => outbox.add({ type: "failed", id, failure: toFailure(error) }),
+      ask(topic, args): Asked<never> {
+        const asked = {};
+        questions.set(++lastQuestion, asked);
+        sendNow({ type: "question", id, number: lastQuestion, topic, args } as Reply);
+        return asked;
+      },
+    };
   }
 
   function handle({ id, op, args }: Request, caller: Caller): void {
@@ -29,34 +53,29 @@ export function createProcessor(
         answer(database.open());
         break;
       case "read":
-        caller.resolve(database.read(args, (piece) => sendNow({ type: "rows", id, piece })));
-        break;
-      case "write":
-        database.queue.submit(
-          args.scope,
-          { kind: "write", run: () => database.engine.write(args.statements) },
-          caller,
+        database.queue.read(args.transaction, caller, (inside) =>
+          database.engine.read(inside, args.statement, args.track, (piece) =>
+            sendNow({ type: "rows", id, piece }),
+          ),
         );
         break;
-      case "execute":
-        database.execute(args, caller);
+      case "write":
+        database.write(args, caller);
         break;
       case "schema":
         handleSchemaRequest(database, args, caller);
         break;
-      case "begin":
-        if (args.file) acceptFile(args.file);
-        database.queue.submit(
-          args.scope,
-          { kind: "begin", id, file: args.reset ? new Uint8Array() : args.file, upgrade: args.upgrade },
-          caller,
-        );
+      case "begin": {
+        const read = args.from === "file" ? (): Steps<Uint8Array> => readFile(caller) : undefined;
+        database.queue.submit(args.transaction, { ...args, kind: op, id, readFile: read }, caller);
         break;
+      }
       case "commit":
-        database.queue.submit(args.scope, { kind: "commit" }, caller);
-        break;
       case "rollback":
-        caller.resolve(database.queue.rollback(args.scope));
+        database.queue.submit(args.transaction, { kind: op }, caller);
+        break;
+      case "wait":
+        database.queue.submit(NO_TRANSACTION, { kind: op }, caller);
         break;
       case "export":
         caller.resolve(database.engine.export());
@@ -75,19 +94,22 @@ export function createProcessor(
     }
   }
 
-  return (requests: Request[]): void => {
-    for (const request of requests) {
-      const { id } = request;
-      const caller: Caller = {
-        resolve: (value) =>
-          outbox.add({ type: "done", id, value }, value instanceof Uint8Array ? value : undefined),
-        reject: (error) => outbox.add({ type: "failed", id, failure: toFailure(error) }),
-      };
+  function receive(message: PageMessage): void {
+    if (message.op === "layout") database.tables.set(message.layout.id, new TableShape(message.layout));
+    else if (message.op === "forget") database.pendingRows.forget(message.ids);
+    else if (message.op === "answer") {
+      (questions.get(message.question) as Asked).answer = message.answer ?? "failed";
+      questions.delete(message.question);
+      database.queue.resume();
+    } else {
+      const caller = callerOf(message.id);
       try {
-        handle(request, caller);
+        handle(message, caller);
       } catch (error) {
         caller.reject(error);
       }
     }
-  };
+  }
+
+  return (messages: PageMessage[]): void => messages.forEach(receive);
 }

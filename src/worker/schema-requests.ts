@@ -1,33 +1,39 @@
-import type { Operations } from "../protocol/messages.js";
+import type { Requests } from "../protocol/messages.js";
 import { type PackedRows, unpackRows } from "../protocol/packed-rows.js";
-import type { SchemaAnswer } from "../protocol/schema-messages.js";
+import type { SchemaAnswer, SchemaRequest } from "../protocol/schema-messages.js";
 import type { OpenDatabase } from "./open-database.js";
 import { NeedsDefaults } from "./schema/defaults.js";
 import { StatementRunner } from "./schema/statement-runner.js";
 import { runSchemaTask } from "./schema/tasks.js";
-import type { Caller } from "./writes/write-queue.js";
+import { answerTo, type Caller, type Steps, type WriteContext } from "./writes/job.js";
 
 /** Runs a schema task as one read or as one write. */
 export function handleSchemaRequest(
-  database: OpenDatabase,
-  { scope, request, writes, logging }: Operations["schema"][0],
+  { engine, queue }: OpenDatabase,
+  { transaction, request, writes }: Requests["schema"][0],
   caller: Caller,
 ): void {
-  const { engine } = database;
-  const run = (): SchemaAnswer => {
+  const runTask = (task: SchemaRequest, inside: boolean): SchemaAnswer => {
     const runner = new StatementRunner((statement, onRows) => {
       const sink = onRows && ((piece: PackedRows): void => onRows(unpackRows(piece)));
-      return writes ? engine.writeOne(statement, sink) : engine.read(scope !== 0, statement, false, sink);
-    }, logging);
-    return { value: runSchemaTask(runner, request), ...runner.notes };
+      return writes ? engine.writeOne(statement, sink) : engine.read(inside, statement, false, sink);
+    });
+    return { value: runSchemaTask(runner, task), ...runner.notes };
   };
-  if (!writes) {
-    caller.resolve(scope === 0 ? run() : database.queue.within(scope, run));
-    return;
+
+  /** Only the page can draw values from a default. The task starts again once it has drawn enough. */
+  function* run({ restart }: WriteContext): Steps<SchemaAnswer> {
+    for (let task = request; ; ) {
+      try {
+        return runTask(task, true);
+      } catch (error) {
+        if (!(error instanceof NeedsDefaults && error.needs)) throw error;
+        restart();
+        task = { ...task, specs: yield* answerTo(caller.ask("defaults", error.needs)) };
+      }
+    }
   }
-  const reject = (error: unknown): void =>
-    error instanceof NeedsDefaults
-      ? caller.resolve({ needs: error.needs, foreignDates: [], log: [] } satisfies SchemaAnswer)
-      : caller.reject(error);
-  database.queue.submit(scope, { kind: "write", run }, { resolve: caller.resolve, reject });
+
+  if (writes) queue.submit(transaction, { kind: "write", run }, caller);
+  else queue.read(transaction, caller, (inside) => runTask(request, inside));
 }

@@ -1,62 +1,122 @@
-// Chooses between one statement and a whole graph for each write of instances.
-
+// The writes of instances. Each sends its request before it returns.
+import { InvalidUpdateError } from "../errors.js";
 import { type Instance, STATE, stateOf } from "../model/state.js";
 import type { Table } from "../model/table.js";
+import type { InstanceWrite } from "../protocol/write-messages.js";
+import { resolveField } from "../query/path.js";
+import { statementError } from "../query/statement-errors.js";
 import type { Executor } from "../session/executor.js";
-import { tableOf } from "../session/instance-context.js";
-import { findUnsaved, reach, storeGraph } from "./graph-insert.js";
-import { type BulkInsertOptions, insertRows } from "./insert-rows.js";
-import { claiming, undecidedKeys } from "./instance-order.js";
-import { blameKeys } from "./missing-parents.js";
-import { changesKey } from "./update-row.js";
+import { requireExecutor, tableOf } from "../session/instance-context.js";
+import { sendWrite, type WriteOptions } from "./sent-write.js";
+import { SnapshotSet } from "./snapshot-set.js";
 
-/** Writes the one instance that a call is about. */
-export type WriteRow = (executor: Executor, table: Table, instance: Instance) => Promise<void>;
+/** Few enough for one statement and a responsive page. SQLite journals the index pages anew for each statement. */
+const VALUES_PER_SLICE = 16_000;
 
-async function store(
-  executor: Executor,
-  instances: readonly Instance[],
-  options: BulkInsertOptions,
-  write?: WriteRow,
+export interface InsertOptions {
+  /** Keeps `createdAt` and `updatedAt` where they are not 0. */
+  timestampOverride?: boolean;
+}
+
+export interface BulkInsertOptions extends InsertOptions {
+  /** Is told how many of the instances are written so far. They are stored only once all are. */
+  onProgress?(done: number, total: number): void;
+}
+
+function asInstance(value: unknown): Instance {
+  stateOf(value);
+  return value as Instance;
+}
+
+async function send(
+  snapshots: SnapshotSet,
+  root: Instance,
+  operation: InstanceWrite,
+  options?: WriteOptions,
 ): Promise<void> {
-  const first = instances[0] as Instance;
-  const table = tableOf(executor, first);
-  const relatives = findUnsaved(executor, instances);
-  const claimed = (!write || changesKey(table, first[STATE]) ? instances : []).concat(relatives ?? []);
+  const { kind } = operation;
+  const isUpdate = kind === "update" || (kind === "save" && !root[STATE].isNew);
   try {
-    await claiming(executor, claimed, () =>
-      relatives
-        ? executor.atomically(async (inner) => storeGraph(inner, instances, relatives, options, write))
-        : (write?.(executor, table, first) ?? insertRows(executor, table, instances, options)),
-    );
+    await sendWrite(snapshots, () => operation, options);
   } catch (error) {
-    throw (await blameKeys(executor, instances, error)) ?? error;
+    // A deferred foreign key fails at the commit, where the worker cannot tell the model.
+    const action = kind === "delete" ? kind : isUpdate ? "update" : "insert";
+    throw statementError(error, tableOf(snapshots.executor, root), action);
   }
 }
 
-/** Inserts `instances`, or runs `write` for the only one, and stores the unsaved instances that they reach. */
-export function writeInstances(
+/** Writes one instance, and stores the unsaved ones that it reaches. */
+export function writeInstance(
+  executor: Executor,
+  instance: unknown,
+  operation: InstanceWrite,
+): Promise<void> {
+  const root = asInstance(instance);
+  const snapshots = new SnapshotSet(executor);
+  const deletes = operation.kind === "delete";
+  if (deletes) snapshots.addAlone(root);
+  else snapshots.addRoots([root]);
+  return send(snapshots, root, operation, { skipsChecks: deletes });
+}
+
+/** Saves or deletes an instance in its own database or transaction. */
+export function writeInPlace(instance: unknown, kind: "save" | "delete"): Promise<void> {
+  const executor = requireExecutor(asInstance(instance));
+  const context = stateOf(instance).context as Executor | undefined;
+  return writeInstance(executor, instance, {
+    kind,
+    needsEarlierWrite: context?.catalog !== executor.catalog,
+  });
+}
+
+function conflictColumns(table: Table, on: readonly string[]): number[] {
+  const { key, name: model } = table.definition;
+  if (on.length === 0) throw new InvalidUpdateError("The on option of upsert needs a field.", { model });
+  return on
+    .flatMap((name) => (name === "pk" ? key : resolveField(table, name, InvalidUpdateError)))
+    .map(({ index }) => index);
+}
+
+export function upsertInstance(
+  executor: Executor,
+  instance: unknown,
+  on: readonly string[] | undefined,
+): Promise<void> {
+  const table = tableOf(executor, asInstance(instance));
+  return writeInstance(executor, instance, { kind: "upsert", on: on && conflictColumns(table, on) });
+}
+
+/** Inserts one or more instances of one model. Many are encoded a slice at a time, so that the page stays responsive. */
+export function insertInstances(
   executor: Executor,
   instances: readonly unknown[],
-  options: BulkInsertOptions,
-  write?: WriteRow,
+  { timestampOverride, onProgress }: BulkInsertOptions,
 ): Promise<void> {
   const roots = instances as readonly Instance[];
   const { definition } = stateOf(roots[0]);
-  const wasNew = roots.map((root) => {
+  const ids = new Set<number>();
+  for (const root of roots) {
     const state = stateOf(root);
     if (state.definition !== definition) throw new TypeError("bulkInsert takes instances of one model.");
-    return !write && state.isNew && !state.call?.deletes;
-  });
-  const ended = executor.inOrder(
-    () => undecidedKeys(executor, reach(executor, roots) ?? roots),
-    async () => {
-      // An earlier call may have inserted some of them meanwhile.
-      const left = roots.filter((root, at) => !wasNew[at] || root[STATE].isNew);
-      if (left.length > 0) await store(executor, left, options, write);
-    },
-  );
-  const call = { executor, ended };
-  for (const root of roots) root[STATE].call = call;
-  return ended;
+    ids.add(state.id);
+  }
+  const total = roots.length;
+  if (ids.size < total) throw new TypeError("bulkInsert was given one instance twice.");
+
+  const size = Math.ceil(VALUES_PER_SLICE / definition.fields.length);
+  let [sent, done] = [0, 0];
+  const nextSlice = (): readonly Instance[] => {
+    sent += size;
+    return roots.slice(sent - size, sent);
+  };
+  const onSliceWritten = (): void => {
+    done = Math.min(total, done + size);
+    onProgress?.(done, total);
+  };
+  const snapshots = new SnapshotSet(executor);
+  snapshots.addRoots(nextSlice());
+  if (total > size) snapshots.addRelativesOf(roots.slice(size));
+  const inSlices = total > size || Boolean(onProgress);
+  const operation: InstanceWrite = { kind: "insert", keepsTimestamps: timestampOverride, inSlices };
+  return send(snapshots, roots[0] as Instance, operation, { nextSlice, onSliceWritten });
 }

@@ -1,15 +1,50 @@
-// Runs an UPDATE or a DELETE for all the rows of a query.
+// The writes that are one statement of the page's, or a user's own SQL.
 import type { Field } from "../model/definition.js";
+import { type Instance, STATE } from "../model/state.js";
+import type { Table } from "../model/table.js";
+import type { Result } from "../protocol/messages.js";
+import type { KeyRef, StatementWrite } from "../protocol/write-messages.js";
+import { queryByKey } from "../query/by-key.js";
 import type { Query } from "../query/query.js";
 import { type Action, statementError } from "../query/statement-errors.js";
 import { deleteSql, updateSql } from "../query/write-sql.js";
 import type { Executor } from "../session/executor.js";
-import { type Fragment, join, q, quote } from "../sql/fragment.js";
+import { type Fragment, type KeyParameter, type PendingKey, render } from "../sql/fragment.js";
+import { notFound } from "./refusals.js";
+import { sendWrite } from "./sent-write.js";
+import { SnapshotSet } from "./snapshot-set.js";
 
-export { nowInSeconds } from "../sql/values.js";
+type Form = StatementWrite["form"];
 
-export function assignments(values: Iterable<readonly [Field, Fragment]>): Fragment {
-  return join([...values].map(([field, value]) => q`${quote(field.column)} = ${value}`));
+/** Runs a statement in its place among the writes. The worker fills in the keys of instances that are pending. */
+export async function writeStatement(executor: Executor, fragment: Fragment, form: Form): Promise<Result> {
+  const snapshots = new SnapshotSet(executor);
+  const refs = new Map<PendingKey, KeyRef>();
+  const refTo = (key: PendingKey): KeyRef => {
+    if (!refs.has(key)) {
+      const instance = key.instance as Instance;
+      const snapshot = instance[STATE].pending && snapshots.keyOf(instance);
+      refs.set(key, snapshot ? [snapshot.number] : key.now());
+    }
+    return refs.get(key) as KeyRef;
+  };
+  const compile = (): StatementWrite => {
+    const keys: StatementWrite["keys"] = [];
+    const onKeys = (parameter: KeyParameter, at: number): unknown =>
+      keys.push({
+        at,
+        refs: parameter.keys.map(refTo),
+        isList: parameter.isList,
+        orNull: Boolean(parameter.keys[0]?.orNull),
+      });
+    const { sql, params } = render(fragment, onKeys);
+    return { kind: "statement", sql, params, keys, form };
+  };
+  let compiled: StatementWrite | undefined = compile();
+  const sent = sendWrite(snapshots, () => compiled ?? compile());
+  // If it has to wait for the opening, it is compiled again with what that finds out about the columns.
+  compiled = undefined;
+  return (await sent) as Result;
 }
 
 async function run(
@@ -17,11 +52,11 @@ async function run(
   query: Query,
   statement: Fragment,
   action: Action,
+  form: Form,
   written?: Field[],
 ): Promise<number> {
   try {
-    const [result] = await executor.write([statement]);
-    return result?.changes ?? 0;
+    return (await writeStatement(executor, statement, form)).changes;
   } catch (error) {
     throw statementError(error, query.scope.table, action, written);
   }
@@ -29,9 +64,14 @@ async function run(
 
 export async function updateRows(executor: Executor, query: Query, values: object): Promise<number> {
   const update = updateSql(query, values);
-  return update ? run(executor, query, update.statement, "update", update.fields) : 0;
+  return update ? run(executor, query, update.statement, "update", "plain", update.fields) : 0;
 }
 
 export async function deleteRows(executor: Executor, query: Query): Promise<number> {
-  return run(executor, query, deleteSql(query), "delete");
+  return run(executor, query, deleteSql(query), "delete", "plain");
+}
+
+export async function deleteByKey(executor: Executor, table: Table, key: unknown): Promise<void> {
+  const query = queryByKey(table, key);
+  if ((await run(executor, query, deleteSql(query), "delete", "deleteOne")) === 0) throw notFound(table);
 }

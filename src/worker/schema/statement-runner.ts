@@ -8,19 +8,14 @@ export type RunStatement = (statement: Statement, onRows?: (values: SqlValue[]) 
 export class StatementRunner {
   readonly notes: Pick<SchemaAnswer, "foreignDates" | "log"> = { foreignDates: [], log: [] };
   readonly #run: RunStatement;
-  readonly #logging: boolean;
 
-  constructor(run: RunStatement, logging: boolean) {
+  constructor(run: RunStatement) {
     this.#run = run;
-    this.#logging = logging;
   }
 
   /** Returns the rows, laid end to end. With `onRows`, those of a long result go there instead. */
   run(fragment: Fragment, onRows?: (values: SqlValue[]) => void): SqlValue[] {
-    const statement = render(fragment);
-    const { values, ms } = this.#run(statement, onRows);
-    if (this.#logging) this.notes.log.push({ ...statement, ms });
-    return values;
+    return this.#run(render(fragment), onRows).values;
   }
 
   runAll(fragments: readonly Fragment[]): void {

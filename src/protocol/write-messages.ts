@@ -1,0 +1,179 @@
+// A write as it travels to the worker and back. The page says what each instance looked like at the call. The worker,
+// which knows how all earlier writes ended, works out the statements. A column is named by its place in its layout.
+import type { SqlValue } from "../sql/fragment.js";
+
+/** A reading of the page's counter of edits and calls. A later one is larger. */
+export type Moment = number;
+
+/** Encoded values by column. `undefined` is a value that was not loaded, or that SQLite is to fill in. */
+export type Row = (SqlValue | undefined)[];
+
+export interface ColumnLayout {
+  name: string;
+  /** These two pick the codec, with which the worker checks the values that it gives to an instance. */
+  kind: string;
+  shape?: string;
+  nullable?: boolean;
+  primary?: boolean;
+  builtIn?: boolean;
+  filled?: "rowNumber" | "default" | "always";
+  /** Present in a foreign key. */
+  parent?: { table: string; column: string };
+}
+
+/** What the worker needs to know to write a model's rows. It is sent once. */
+export interface TableLayout {
+  id: number;
+  name: string;
+  columns: readonly ColumnLayout[];
+  createdAt?: number;
+  updatedAt?: number;
+}
+
+/** One side of a many-to-many relation. */
+export interface JunctionLayout {
+  /** The relation's number within its write. */
+  relation: number;
+  name: string;
+  near: string;
+  far: string;
+  symmetrical: boolean;
+  /** Whether its rows are instances of a model, which only the page can make. */
+  hasModel: boolean;
+}
+
+/** A key, or in brackets the number of the snapshot whose key it is. */
+export type KeyRef = SqlValue | [snapshot: number];
+
+/** A `detached` instance is not new, yet has no known row here: it was deleted, or belongs to another database. */
+export type Status = "new" | "stored" | "detached";
+
+/** A to-many relation that was given to an instance's constructor. */
+export type List = { column: string; children: number[] } | { junction: JunctionLayout; members: KeyRef[] };
+
+/** An assignment, or a change in place. `unlinkedAt` is when it last took a foreign key off another instance. */
+export type Edit = [column: number, at: Moment, value: SqlValue | undefined, unlinkedAt?: Moment];
+
+/** All that sets a snapshot apart from that of a new instance's first write. */
+export interface SnapshotDetails {
+  /** These three describe the baseline. By default it is new, and holds every edit before the snapshot. */
+  status?: Status;
+  savedAt?: Moment;
+  storedByGraph?: boolean;
+  /** The edits since the baseline. */
+  edits?: Edit[];
+  /** The present keys of linked instances that have no snapshot. */
+  linkKeys?: [column: number, key: SqlValue][];
+  /** What `refresh` has read since the write of the moment `after`. */
+  refreshed?: { after: Moment; row: Row; savedAt: Moment };
+  /** Whether the page has seen it stored. */
+  seenStored?: boolean;
+  /** `"omitted"` stands for lists that an earlier write is about to store. */
+  lists?: List[] | "omitted";
+  /** Set if it cannot be written: it holds only its key, or the page has an error for it. */
+  refusal?: "keyOnly" | "invalid";
+  /** Set if `validate` needs values that only the worker has. */
+  validateLater?: boolean;
+}
+
+/**
+ * Instances as they were at one moment. Each has a baseline, which is its row before any of the writes whose outcome
+ * is still open. Flat lists are much cheaper to send than an object for each.
+ */
+export interface Snapshots {
+  at: Moment;
+  /** The number of the first one within its write. */
+  first: number;
+  /** For each: the id under which the worker knows its instance, and the id of its layout. */
+  heads: number[];
+  /** The baselines, end to end. */
+  rows: Row;
+  /** For each foreign key that points at another snapshot: its own snapshot, its column, and that other. */
+  links: number[];
+  details?: [snapshot: number, details: SnapshotDetails][];
+  /** The snapshots that the call is about. */
+  roots: number[];
+}
+
+export type InstanceAction = "insert" | "update" | "save" | "upsert" | "delete";
+
+export interface InstanceWrite {
+  kind: InstanceAction;
+  /** Set for `save()` and `delete()` if only an earlier write can have given the instance its database. */
+  needsEarlierWrite?: boolean;
+  keepsTimestamps?: boolean;
+  /** The columns on which an upsert meets a row. */
+  on?: number[];
+  /** Set if the roots come in slices, or the page wants to hear of progress. */
+  inSlices?: boolean;
+}
+
+/** `keep` removes the links to all other rows. */
+export interface LinkWrite {
+  kind: "links";
+  junction: JunctionLayout;
+  owner: KeyRef;
+  add?: KeyRef[];
+  remove?: KeyRef[];
+  keep?: KeyRef[];
+}
+
+/** A statement that the page has compiled. Some parameters may be keys that the worker fills in. */
+export interface StatementWrite {
+  kind: "statement";
+  sql: string;
+  params: readonly SqlValue[];
+  keys: { at: number; refs: KeyRef[]; isList: boolean; orNull: boolean }[];
+  /**
+   * A `"script"` is a user's own SQL, which may be several statements, or only read.
+   * `"deleteOne"` counts as one change if a trigger has acted in its place.
+   */
+  form: "plain" | "script" | "deleteOne";
+}
+
+export type Operation = InstanceWrite | LinkWrite | StatementWrite;
+
+export interface WriteRequest {
+  operation: Operation;
+  snapshots: Snapshots;
+  /** The value of the built-in timestamps. */
+  now: number;
+  /** Whether the outcome of an earlier write of one of its instances is still open. */
+  followsEarlier?: boolean;
+}
+
+/** The bits of an instance's entry in `RowChanges`. */
+export const DELETED = 1;
+export const STORED_BY_GRAPH = 2;
+
+/** What a write did to its instances. */
+export interface RowChanges {
+  /** For each written instance: its snapshot, its bits, a count, and so many pairs of a column and its new value. */
+  rows: SqlValue[];
+  /** For each foreign key that the write pointed elsewhere: the snapshot, the column, and the new parent or -1. */
+  relinks: number[];
+}
+
+export type StatementAction = "insert" | "update" | "delete";
+
+/** Why the worker refused a write, where only the page can put that in the user's terms. */
+export type Refusal =
+  | { reason: "statement"; snapshot: number; action: StatementAction; columns?: number[] }
+  | { reason: "missingValue"; snapshot: number; column: number }
+  | { reason: "unreadable"; snapshot: number; column: number; value: SqlValue }
+  | {
+      reason: "notFound" | "noDatabase" | "invalid" | "earlierFailure" | "cycle" | "unsavedKey";
+      snapshot: number;
+    }
+  | { reason: "unsavedLink"; snapshot: number; relation: number }
+  | { reason: "missingLink"; relation: number };
+
+/** What a write asks the page midway, with the answer to each. */
+export interface WriteQuestions {
+  /** Runs `validate` on these whole rows. */
+  validate: [{ rows: [snapshot: number, row: Row][] }, undefined];
+  /** Makes the instances of a junction's model that link these keys. */
+  junctionRows: [{ relation: number; owner: SqlValue; members: SqlValue[] }, Snapshots];
+  /** Asks for a further slice, if there is one, and reports the one that was written last. */
+  slice: [{ written?: RowChanges }, Snapshots | undefined];
+}

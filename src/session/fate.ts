@@ -1,0 +1,27 @@
+/** What the page has asked of a transaction so far. The worker's answer comes later. */
+export class Fate {
+  state: "open" | "committing" | "rollingBack" = "open";
+  readonly #parent: Fate | undefined;
+
+  constructor(parent: Fate | undefined) {
+    this.#parent = parent;
+  }
+
+  /** Keeps Vue from wrapping it in a proxy, which private fields do not survive. */
+  get [Symbol.toStringTag](): string {
+    return "Fate";
+  }
+
+  /** The transaction whose end will decide on this one's writes; `undefined` once only the commit is left. */
+  get decider(): Fate | undefined {
+    return this.state === "committing" ? this.#parent?.decider : this;
+  }
+
+  /** Whether this one's writes may be rolled back while a write in `other`, or outside any transaction, stays. */
+  mayFailWithout(other: Fate | undefined): boolean {
+    const { decider } = this;
+    if (decider?.state !== "open") return decider !== undefined;
+    for (let outer = other; outer; outer = outer.#parent) if (outer === decider) return false;
+    return true;
+  }
+}

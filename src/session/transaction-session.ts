@@ -1,0 +1,160 @@
+import { TransactionError } from "../errors.js";
+import type { BeginOptions, TransactionId } from "../protocol/messages.js";
+import { Fate } from "./fate.js";
+import { Session } from "./session.js";
+
+export interface TransactionOptions extends BeginOptions {
+  /** The bytes that `from: "file"` stands for. */
+  file?: Promise<Uint8Array>;
+  /** Set if a function runs in it, so that it ends by itself. */
+  endsByItself?: boolean;
+}
+
+/** Rolls back the transactions that users hold in a session, at any depth, the innermost first. */
+export function rollBackWithin(session: Session, reason: Error): void {
+  for (const open of [...session.shared.held].reverse()) {
+    if (open instanceof TransactionSession && open.liesWithin(session)) void open.rollback(reason);
+  }
+}
+
+export function outerRolledBack(): TransactionError {
+  return new TransactionError("The outer transaction was rolled back, and this one with it.");
+}
+
+/** A transaction or a savepoint. */
+export class TransactionSession extends Session {
+  override readonly fate: Fate;
+  readonly #parent: Session;
+  /** The savepoint that was last opened in it. */
+  #nested: TransactionSession | undefined;
+  /** Whether it is an upgrade, or a savepoint in one. */
+  #isUpgrade = false;
+  #outcome: Promise<void> | undefined;
+  #endedByOthers: Error | undefined;
+
+  private constructor(parent: Session, fate: Fate, transaction: TransactionId) {
+    super(parent.shared);
+    this.#parent = parent;
+    this.fate = fate;
+    this.transaction = transaction;
+    this.undoLog = this.undoLogOf(transaction);
+    this.depth = parent.depth + 1;
+    this.handle = parent.handle;
+    this.migration = parent.migration;
+    if (parent instanceof TransactionSession) parent.#nested = this;
+  }
+
+  /** Opens a transaction, or a savepoint in one. It takes its place in the queue at the call. */
+  static begin(
+    parent: Session,
+    { file, endsByItself, ...options }: TransactionOptions = {},
+  ): Promise<TransactionSession> {
+    const { shared } = parent;
+    // An upgrade is the library's own: it lies beside gathered writes, and `close` lets it finish.
+    const isUsers = !options.upgrade && !(parent instanceof TransactionSession && parent.#isUpgrade);
+    const outer = options.upgrade ? undefined : parent.fate;
+    shared.transactionCount++;
+    return new Promise((resolve, reject) => {
+      parent.send("begin", () => ({ transaction: parent.transaction, ...options }), {
+        onQuestion: () => file,
+        resolve(transaction: TransactionId): void {
+          const session = new TransactionSession(parent, new Fate(outer), transaction);
+          session.#isUpgrade = !isUsers;
+          if (!options.upgrade) shared.held.add(session);
+          // A rollback of the outer one waits for this one, which nothing else might end.
+          if (outer?.state === "rollingBack" && !endsByItself) void session.rollback(outerRolledBack());
+          else if (isUsers && shared.closing) {
+            void session.rollback(shared.closing);
+            reject(shared.closing);
+          }
+          resolve(session);
+        },
+        reject(error: unknown): void {
+          shared.transactionCount--;
+          reject(error);
+        },
+      });
+    });
+  }
+
+  get isOpen(): boolean {
+    return this.fate.state === "open";
+  }
+
+  /** Its instances follow it into a savepoint, where they would otherwise wait for the savepoint's end. */
+  override current(): Session {
+    if (!this.isOpen) return this.#parent.current();
+    return this.#nested?.isOpen ? this.#nested.current() : this;
+  }
+
+  /** An upgrade does not count as part of the database's own session. */
+  liesWithin(session: Session): boolean {
+    const parent = this.#parent;
+    if (parent instanceof TransactionSession) return parent === session || parent.liesWithin(session);
+    return parent === session && !this.#isUpgrade;
+  }
+
+  /** Commits if `work` returns, and rolls back if it throws. */
+  async run<T>(work: () => T | PromiseLike<T>): Promise<T> {
+    let value: T;
+    try {
+      value = await work();
+    } catch (error) {
+      if (this.isOpen) await this.rollback();
+      throw error;
+    }
+    if (this.isOpen) await this.commit();
+    else if (this.#endedByOthers) throw this.#endedByOthers;
+    else await this.#outcome;
+    return value;
+  }
+
+  async commit(): Promise<void> {
+    this.#end("committing");
+    this.#outcome = this.shared.connection.request("commit", { transaction: this.transaction }).then(
+      () => void this.shared.transactionCount--,
+      async (error: unknown) => {
+        // A commit that gave up waiting for a savepoint has left the transaction open.
+        await this.#abandon();
+        throw error;
+      },
+    );
+    return this.#outcome;
+  }
+
+  /** With `reason`, the rollback was not its owner's wish, and `run` rejects with that. */
+  async rollback(reason?: Error): Promise<void> {
+    this.#end("rollingBack");
+    this.#endedByOthers = reason;
+    this.#outcome = this.#abandon();
+    return this.#outcome;
+  }
+
+  protected override admit(send: () => void, refuse: (error: unknown) => void): void {
+    if (this.isOpen) send();
+    else refuse(this.#endedError());
+  }
+
+  #endedError(): Error {
+    return (
+      this.#endedByOthers ??
+      new TransactionError("The transaction has ended. Use the database, or begin another.")
+    );
+  }
+
+  #end(state: "committing" | "rollingBack"): void {
+    if (!this.isOpen) throw this.#endedError();
+    this.fate.state = state;
+    this.shared.held.delete(this);
+  }
+
+  async #abandon(): Promise<void> {
+    this.fate.state = "rollingBack";
+    rollBackWithin(this, outerRolledBack());
+    // If this fails, the worker has ended the transaction already, or is gone.
+    await this.shared.connection
+      .request("rollback", { transaction: this.transaction })
+      .catch(() => undefined);
+    this.shared.transactionCount--;
+  }
+}

@@ -1,0 +1,263 @@
+// The statements that write the rows of instances. Each checks its result at once, while the write can still fail.
+import { LimitExceededError, SqlExecutionError } from "../../errors.js";
+import { codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
+import type { Result } from "../../protocol/messages.js";
+import type { Row, StatementAction } from "../../protocol/write-messages.js";
+import { brokenRule } from "../../sql/broken-rule.js";
+import { quote, type SqlValue, sameValue } from "../../sql/fragment.js";
+import { Misfit } from "../../sql/values.js";
+import type { RowStatement } from "../engine/sqlite-connection.js";
+import { Refused } from "./refused.js";
+import type { RunningWrite } from "./running-write.js";
+import type { Snapshot } from "./snapshot.js";
+import { type Column, type InsertPlan, returning } from "./table-shape.js";
+
+/** Well within SQLite's limit on the parameters of a statement. */
+const VALUES_PER_STATEMENT = 16_400;
+
+/** SQLite does not say which of several foreign keys failed, so this looks their parents up. */
+function findMissingParents(write: RunningWrite, columns: readonly Column[], rows: readonly Row[]): Column[] {
+  return columns.filter(({ parent, index }) => {
+    if (!parent) return false;
+    const sql = `SELECT 1 FROM ${quote(parent.table)} WHERE ${quote(parent.column)} = ?`;
+    const keys = new Set(rows.map((row) => row[index] ?? null));
+    keys.delete(null);
+    return [...keys].some((key) => write.engine.main.run({ sql, params: [key] }).values.length === 0);
+  });
+}
+
+/** Runs a statement that writes `columns` of `rows`, the first of which is the snapshot's. */
+function run(
+  write: RunningWrite,
+  snapshot: Snapshot,
+  action: StatementAction,
+  statement: RowStatement,
+  rows: readonly Row[] = [],
+  columns: readonly Column[] = snapshot.table.columns,
+): Result {
+  try {
+    return write.engine.writeOne(statement);
+  } catch (error) {
+    if (!(error instanceof SqlExecutionError)) throw error;
+    const missing =
+      brokenRule(error)?.constraint === "foreignKey" ? findMissingParents(write, columns, rows) : [];
+    const suspects = (missing.length > 0 ? missing : columns).map(({ index }) => index);
+    throw new Refused({ reason: "statement", snapshot: snapshot.number, action, columns: suspects }, error);
+  }
+}
+
+/** Puts values that SQLite has given into a row. The page must be able to read them, or the write fails. */
+function takeValues(
+  snapshot: Snapshot,
+  row: Row,
+  columns: readonly Column[],
+  values: readonly SqlValue[],
+  start: number,
+): void {
+  for (let at = 0; at < columns.length; at++) {
+    const { index, kind, shape, nullable, builtIn, filled } = columns[at] as Column;
+    const value = values[start + at] ?? null;
+    row[index] = value;
+    if (kind === "integer" && typeof value === "number") continue;
+    if (kind === "integer" && typeof value === "bigint" && filled === "rowNumber") {
+      throw new LimitExceededError("The table's keys have passed 2^53, the most that a number holds.");
+    }
+    try {
+      if (value !== null) codecFor(kind as Kind, shape as JsonShape).decode(value);
+      else if (!nullable && !builtIn) throw new Misfit("a value");
+    } catch (error) {
+      if (!(error instanceof Misfit)) throw error;
+      throw new Refused({ reason: "unreadable", snapshot: snapshot.number, column: index, value });
+    }
+  }
+}
+
+/** For a column that must be written, and for which the instance has no value. */
+function nullFor(snapshot: Snapshot, { nullable, index, filled }: Column): null {
+  if (nullable || filled) return null;
+  throw new Refused({ reason: "missingValue", snapshot: snapshot.number, column: index });
+}
+
+/** Turns an instance's values into the row to insert. A column that SQLite is to fill is `undefined` in it. */
+function completeNewRow(write: RunningWrite, snapshot: Snapshot, row: Row, keepsTimestamps: boolean): void {
+  for (const column of snapshot.table.columns) {
+    const { index, filled } = column;
+    if (filled) {
+      if (filled === "always") row[index] = undefined;
+    } else if (column.builtIn) {
+      if (!(keepsTimestamps && row[index])) row[index] = write.now;
+    } else if (row[index] === undefined) row[index] = nullFor(snapshot, column);
+  }
+}
+
+function insertStatement({ sql, nextRow }: InsertPlan, rows: readonly Row[]): RowStatement {
+  const params: SqlValue[] = [];
+  for (const row of rows) for (const value of row) if (value !== undefined) params.push(value);
+  return { sql: sql + nextRow.repeat(rows.length - 1), params, inserts: rows.length };
+}
+
+/** Inserts instances of one table, as few statements as may be. `rows` holds their values, and is changed. */
+export function insertRows(
+  write: RunningWrite,
+  snapshots: readonly Snapshot[],
+  rows: readonly Row[],
+  keepsTimestamps: boolean,
+  isRoot: (snapshot: Snapshot) => boolean,
+): void {
+  for (let at = 0; at < rows.length; at++)
+    completeNewRow(write, snapshots[at] as Snapshot, rows[at] as Row, keepsTimestamps);
+  for (let start = 0, end = 1; start < rows.length; start = end++) {
+    const first = snapshots[start] as Snapshot;
+    const { table } = first;
+    const plan = table.planInsert(rows[start] as Row);
+    const last = plan.nextRow
+      ? Math.min(rows.length, start + VALUES_PER_STATEMENT / table.columns.length)
+      : end;
+    while (end < last && table.planInsert(rows[end] as Row) === plan) end++;
+
+    const shared = rows.slice(start, end);
+    const statement = insertStatement(plan, shared);
+    if (plan.isOnlyNumbered) statement.rowNumbers = returning(plan.omitted);
+    else statement.sql += returning(plan.omitted);
+    const { values } = run(write, first, "insert", statement, shared);
+    shared.forEach((row, at) => {
+      const snapshot = snapshots[start + at] as Snapshot;
+      takeValues(snapshot, row, plan.omitted, values, at * plan.omitted.length);
+      write.markStored(snapshot, row, !isRoot(snapshot));
+    });
+  }
+}
+
+/** Without `on`, any key or unique rule that the row meets picks the row to update. Its key and `createdAt` stay. */
+export function upsertRow(
+  write: RunningWrite,
+  snapshot: Snapshot,
+  row: Row,
+  on: readonly number[] | undefined,
+): void {
+  const { table } = snapshot;
+  completeNewRow(write, snapshot, row, false);
+  const written = table.columns.filter(
+    (column) => row[column.index] !== undefined && !column.primary && column !== table.createdAt,
+  );
+  const given = table.columns.filter((column) => column.builtIn || !written.includes(column));
+  const key = (table.key[0] as Column).sql;
+  const set = written.map(({ sql }) => `${sql} = excluded.${sql}`).join(", ") || `${key} = ${key}`;
+  const target = on ? `(${on.map((index) => table.columns[index]?.sql).join(", ")})` : "";
+  const statement = insertStatement(table.planInsert(row), [row]);
+  if (statement.params.length > 0) statement.sql += ` ON CONFLICT${target} DO UPDATE SET ${set}`;
+  statement.sql += returning(given);
+
+  const sent = [...row];
+  takeValues(snapshot, row, given, run(write, snapshot, "insert", statement, [row]).values, 0);
+  // The row that was met keeps its own foreign keys, which may point at other instances.
+  for (const { index } of table.foreignKeys.filter(({ index }) => !sameValue(row[index], sent[index]))) {
+    snapshot.newParents ??= [];
+    snapshot.newParents[index] = null;
+  }
+  write.markStored(snapshot, row);
+}
+
+/** The key under which the instance is stored, or else the key that it has. */
+function keyParams(snapshot: Snapshot): SqlValue[] {
+  const row = snapshot.status === "stored" ? snapshot.row : snapshot.values(true);
+  return snapshot.table.key.map(({ index }) => row[index] ?? null);
+}
+
+/** The instance's row as the table holds it now. */
+export function readRow(
+  write: RunningWrite,
+  snapshot: Snapshot,
+  columns: readonly Column[],
+): SqlValue[] | undefined {
+  const { sql, hasKey } = snapshot.table;
+  const list = columns.map((column) => `${sql}.${column.sql}`).join(", ");
+  const statement = { sql: `SELECT ${list} FROM ${sql} WHERE ${hasKey}`, params: keyParams(snapshot) };
+  const { values } = run(write, snapshot, "update", statement);
+  return values.length > 0 ? values : undefined;
+}
+
+export function rowExists(write: RunningWrite, snapshot: Snapshot): boolean {
+  return readRow(write, snapshot, snapshot.table.key) !== undefined;
+}
+
+function isView({ engine }: RunningWrite, { table }: Snapshot): boolean {
+  const sql = "SELECT 1 FROM sqlite_schema WHERE type = 'view' AND name = ? COLLATE NOCASE";
+  return engine.main.run({ sql, params: [table.name] }).values.length > 0;
+}
+
+/** Runs an UPDATE or DELETE of one instance's row, and fails unless it took effect. */
+function changeRow(
+  write: RunningWrite,
+  snapshot: Snapshot,
+  action: "update" | "delete",
+  statement: RowStatement,
+  row?: Row,
+  columns?: readonly Column[],
+): SqlValue[] {
+  const { main } = write.engine;
+  const before = main.totalChanges();
+  const { changes, values } = run(write, snapshot, action, statement, row && [row], columns);
+  if (changes > 0) return values;
+  // SQLite does not count what a trigger does in a statement's place: a write through a view, or a soft delete.
+  if (main.totalChanges() !== before && (action === "delete" || isView(write, snapshot))) return values;
+  if (!rowExists(write, snapshot)) throw new Refused({ reason: "notFound", snapshot: snapshot.number });
+  const cause = new SqlExecutionError("a trigger or conflict clause of its table skipped the row");
+  throw new Refused({ reason: "statement", snapshot: snapshot.number, action }, cause);
+}
+
+/** Writes `columns` of `row` into the instance's row, and reads its generated columns back into `row`. */
+export function updateColumns(
+  write: RunningWrite,
+  snapshot: Snapshot,
+  row: Row,
+  columns: readonly Column[],
+): void {
+  const { table } = snapshot;
+  const generated = table.columns.filter(({ filled }) => filled === "always");
+  const set = columns.map(({ sql }) => `${sql} = ?`).join(", ");
+  const statement = {
+    sql: `UPDATE ${table.sql} SET ${set} WHERE ${table.hasKey}${returning(generated)}`,
+    params: [...columns.map(({ index }) => row[index] as SqlValue), ...keyParams(snapshot)],
+  };
+  takeValues(snapshot, row, generated, changeRow(write, snapshot, "update", statement, row, columns), 0);
+}
+
+/** Writes the columns that have changed, so that another tab's edits to the others stay. `values` are the instance's. */
+export function updateRow(write: RunningWrite, snapshot: Snapshot, values: Row): void {
+  const { columns, createdAt, updatedAt } = snapshot.table;
+  const isStored = snapshot.status === "stored";
+  const row = isStored ? [...snapshot.row] : values;
+  const changed = columns.filter((column) => {
+    const value = values[column.index];
+    if (column === updatedAt || column.filled === "always") return false;
+    if (isStored) return snapshot.hasChanged(column, value);
+    // Nothing is known of its row, so all that the instance has is written.
+    return (
+      !column.primary && column !== createdAt && (value !== undefined || snapshot.parentOf(column, true))
+    );
+  });
+  for (const column of changed) {
+    const value = values[column.index];
+    row[column.index] = value === undefined ? nullFor(snapshot, column) : value;
+  }
+  const hadUpdatedAt = updatedAt && row[updatedAt.index] !== undefined;
+  if (updatedAt) {
+    row[updatedAt.index] = write.now;
+    changed.push(updatedAt);
+  }
+  if (changed.length > 0) updateColumns(write, snapshot, row, changed);
+  else if (!rowExists(write, snapshot)) throw new Refused({ reason: "notFound", snapshot: snapshot.number });
+  // A partial instance gains no field by being saved.
+  if (updatedAt && !hadUpdatedAt) row[updatedAt.index] = undefined;
+  write.markStored(snapshot, row);
+}
+
+export function deleteRow(write: RunningWrite, snapshot: Snapshot): void {
+  const { sql, hasKey } = snapshot.table;
+  changeRow(write, snapshot, "delete", {
+    sql: `DELETE FROM ${sql} WHERE ${hasKey}`,
+    params: keyParams(snapshot),
+  });
+  write.markDeleted(snapshot);
+}

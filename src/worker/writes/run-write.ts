@@ -1,0 +1,135 @@
+// Turns a write request into work for the queue.
+import { SqlExecutionError } from "../../errors.js";
+import { toFailure } from "../../protocol/failure.js";
+import {
+  NO_TRANSACTION,
+  type Result,
+  type Statement,
+  type TransactionId,
+  type WriteAnswer,
+} from "../../protocol/messages.js";
+import type { InstanceWrite, StatementWrite, WriteRequest } from "../../protocol/write-messages.js";
+import { keyValue, type SqlValue } from "../../sql/fragment.js";
+import type { Engine } from "../engine/engine.js";
+import { firstWord } from "../engine/sql-text.js";
+import { storeGraph } from "./graph.js";
+import { answerTo, type Caller, type Steps, type WriteContext, type WriteWork } from "./job.js";
+import { changeLinks } from "./links.js";
+import { Refused } from "./refused.js";
+import { deleteRow } from "./row-statements.js";
+import { RunningWrite, type WriteResources } from "./running-write.js";
+import type { Snapshot } from "./snapshot.js";
+import type { WriteQueue } from "./write-queue.js";
+
+/** The page encodes the next slice while the worker writes this one. */
+function* insertSlices(
+  write: RunningWrite,
+  operation: InstanceWrite,
+  first: readonly Snapshot[],
+): Steps<void> {
+  let next = write.caller.ask("slice", {});
+  for (let roots: readonly Snapshot[] | undefined = first; roots; ) {
+    yield* storeGraph(write, operation, roots);
+    const afterNext = write.caller.ask("slice", { written: write.takeChanges() });
+    const slice = yield* answerTo(next);
+    roots = slice && write.load(slice);
+    next = afterNext;
+  }
+  // The last report may still make `onProgress` throw.
+  yield* answerTo(next);
+}
+
+function* writeInstances(
+  write: RunningWrite,
+  operation: InstanceWrite,
+  roots: readonly Snapshot[],
+): Steps<void> {
+  const root = roots[0] as Snapshot;
+  if (operation.needsEarlierWrite && root.version.madeAt === 0) {
+    throw new Refused({ reason: "noDatabase", snapshot: root.number });
+  }
+  if (operation.kind === "delete") deleteRow(write, root);
+  else yield* (operation.inSlices ? insertSlices : storeGraph)(write, operation, roots);
+}
+
+function withKeys(write: RunningWrite, { sql, params, keys }: StatementWrite): Statement {
+  const filled = [...params];
+  for (const { at, refs, isList, orNull } of keys) {
+    const values = refs.map((ref): SqlValue => {
+      const snapshot = write.snapshotOf(ref);
+      if (!snapshot) return ref as SqlValue;
+      if (orNull && snapshot.status !== "stored") return null;
+      if (snapshot.status === "new") throw new Refused({ reason: "unsavedKey", snapshot: snapshot.number });
+      return snapshot.key ?? null;
+    });
+    filled[at] = keyValue(values, isList);
+  }
+  return { sql, params: filled };
+}
+
+function runStatement(write: RunningWrite, operation: StatementWrite, isVacuum: boolean): Result {
+  const { engine } = write;
+  const statement = withKeys(write, operation);
+  if (operation.form === "script") return isVacuum ? engine.vacuum(statement) : engine.writeScript(statement);
+  if (operation.form === "plain") return engine.writeOne(statement);
+  const before = engine.main.totalChanges();
+  return { ...engine.writeOne(statement), changes: Number(engine.main.totalChanges() !== before) };
+}
+
+function onlyReads(engine: Engine, sql: string): boolean {
+  try {
+    return engine.committed.onlyReads(sql);
+  } catch (error) {
+    // A write is judged when it runs, by when an earlier write or another tab may have created its table.
+    if (error instanceof SqlExecutionError && /\b(INSERT|REPLACE|UPDATE|DELETE)\b/i.test(sql)) return false;
+    throw error;
+  }
+}
+
+/** Queues a write. A user's SQL that only reads is answered at once instead, where it can be. */
+export function submitWrite(
+  queue: WriteQueue,
+  resources: WriteResources,
+  transaction: TransactionId,
+  { operation, snapshots, now, followsEarlier }: WriteRequest,
+  caller: Caller,
+  autoCommit: boolean,
+): void {
+  const { engine } = resources;
+  const script = operation.kind === "statement" && operation.form === "script" ? operation : undefined;
+  const isVacuum = script && firstWord(script.sql) === "VACUUM";
+
+  function* run({ transaction }: WriteContext): Steps<WriteAnswer> {
+    const write = new RunningWrite(resources, caller, now);
+    const roots = write.load(snapshots);
+    if (operation.kind === "statement") {
+      const result = runStatement(write, operation, Boolean(isVacuum) && transaction === NO_TRANSACTION);
+      return { transaction, result };
+    }
+    yield* operation.kind === "links"
+      ? changeLinks(write, operation)
+      : writeInstances(write, operation, roots);
+    return { transaction, changes: write.takeChanges() };
+  }
+
+  const work: WriteWork = { kind: "write", run, followsEarlier, runsAlone: isVacuum };
+  if (operation.kind === "insert") work.reportsEarly = operation.inSlices;
+  if (script && transaction === NO_TRANSACTION && script.keys.length === 0) {
+    const read = (): WriteAnswer => ({ transaction, result: engine.readScript(script) });
+    // Where writes gather, a statement that only reads must see them, and yet must not begin a transaction.
+    if (!autoCommit) work.tryAsRead = () => (onlyReads(engine, script.sql) ? { value: read() } : undefined);
+    else if (onlyReads(engine, script.sql)) {
+      queue.read(transaction, caller, read);
+      return;
+    }
+  }
+  const reject = (error: unknown): void => {
+    if (!(error instanceof Refused)) caller.reject(error);
+    else
+      caller.resolve({
+        refusal: error.refusal,
+        cause: error.cause ? toFailure(error.cause) : undefined,
+      } satisfies WriteAnswer);
+  };
+  queue.submit(transaction, work, { ...caller, reject });
+}

@@ -1,0 +1,32 @@
+// Describes tables to the worker, which writes their rows.
+import type { ManyToMany, Table } from "../model/table.js";
+import type { ColumnLayout, JunctionLayout, TableLayout } from "../protocol/write-messages.js";
+
+const layouts: WeakMap<Table, TableLayout> = new WeakMap();
+let lastId = 0;
+
+function describe(table: Table): TableLayout {
+  const { tableName, fields, createdAt, updatedAt } = table.definition;
+  const columns = fields.map((field): ColumnLayout => {
+    const { column, nullable, primary, builtIn, filled, foreignKey } = field;
+    const { kind, shape } = table.codec(field);
+    const target = foreignKey && table.catalog.targetOf(table, foreignKey);
+    const parent = target && { table: target.definition.tableName, column: target.keyField.column };
+    return { name: column, kind, shape, nullable, primary, builtIn, filled, parent };
+  });
+  return { id: ++lastId, name: tableName, columns, createdAt: createdAt?.index, updatedAt: updatedAt?.index };
+}
+
+export function layoutOf(table: Table): TableLayout {
+  let layout = layouts.get(table);
+  if (!layout) {
+    layout = describe(table);
+    layouts.set(table, layout);
+  }
+  return layout;
+}
+
+export function junctionLayout({ junction }: ManyToMany, relation: number): JunctionLayout {
+  const { name, near, far, symmetrical, through } = junction;
+  return { relation, name, near, far, symmetrical, hasModel: Boolean(through) };
+}

@@ -1,0 +1,41 @@
+import type { Instance } from "../model/state.js";
+import type { ManyToMany } from "../model/table.js";
+import type { KeyRef, LinkWrite } from "../protocol/write-messages.js";
+import type { Executor } from "../session/executor.js";
+import { brokenRule } from "../sql/broken-rule.js";
+import { missingLink } from "./refusals.js";
+import { sendWrite } from "./sent-write.js";
+import { SnapshotSet } from "./snapshot-set.js";
+
+/** `keep` removes the links to all other rows. */
+export interface LinkChange {
+  add?: readonly unknown[];
+  remove?: readonly unknown[];
+  keep?: readonly unknown[];
+}
+
+/** Changes one instance's links, all or nothing. */
+export async function changeLinks(
+  executor: Executor,
+  relation: ManyToMany,
+  owner: Instance,
+  change: LinkChange,
+): Promise<void> {
+  const snapshots = new SnapshotSet(executor);
+  const refsTo = (members: readonly unknown[] | undefined): KeyRef[] | undefined =>
+    members?.map((member) => snapshots.member(relation, relation.target, member as Instance, false));
+  const operation: LinkWrite = {
+    kind: "links",
+    junction: snapshots.junction(relation),
+    owner: snapshots.member(relation, relation.owner, owner, false),
+    add: refsTo(change.add),
+    remove: refsTo(change.remove),
+    keep: refsTo(change.keep),
+  };
+  try {
+    await sendWrite(snapshots, () => operation);
+  } catch (error) {
+    // A deferred foreign key fails at the commit, where the worker cannot tell the relation.
+    throw brokenRule(error)?.constraint === "foreignKey" ? missingLink(relation, error) : error;
+  }
+}
