@@ -1,17 +1,11 @@
 import { InvalidIndexError } from "../errors.js";
-import { CODECS, codecFor } from "./codecs.js";
+import { CODECS } from "./codecs.js";
 import type { AnyModel, Definition, Field, Reference } from "./definition.js";
-import type {
-  ColumnField,
-  ColumnOptions,
-  ForeignKeyField,
-  ManyToManyField,
-  ManyToManyOptions,
-} from "./field-specs.js";
+import type { ColumnField, ForeignKeyField, ManyToManyField, ManyToManyOptions } from "./field-specs.js";
 import { foreignKeyField } from "./key-field.js";
 import { defaultTableName, isInternalName, isReservedName, snakeCase } from "./naming.js";
 import { suggestion } from "./nearest-name.js";
-import { describe, isSchema } from "./zod-schema.js";
+import { scalarField } from "./scalar-field.js";
 
 export type DraftField = Omit<Field, "index">;
 type IndexList = readonly (string | readonly string[])[];
@@ -28,31 +22,6 @@ export interface DefinitionOptions {
 
 function builtIn(name: string): DraftField {
   return { name, column: snakeCase(name), codec: CODECS.integer, builtIn: true };
-}
-
-function scalarField(label: string, name: string, schema: unknown, details: ColumnOptions): DraftField {
-  if (!isSchema(schema)) throw new TypeError(`${label} must be a Zod 4 schema, a column or a relation.`);
-  const { kind = "json", shape, nullable, optional, hasDefault } = describe(schema);
-  const { storage, primary, unique } = details;
-  if (storage !== undefined && !(/^(date|day)$/.test(kind) && /^(unix|iso)$/.test(storage))) {
-    throw new TypeError(`${label}: storage is "unix" or "iso", and is for dates and days only.`);
-  }
-  if (primary && /^(boolean|date|json)$/.test(kind)) {
-    throw new TypeError(`${label}: a primary key is an integer, a real, a string or bytes.`);
-  }
-  const column = details.name ?? snakeCase(name);
-  const codec = codecFor(kind, shape, storage);
-  return {
-    name,
-    column,
-    codec,
-    schema,
-    nullable: nullable || optional,
-    optional: !nullable && optional,
-    hasDefault,
-    primary,
-    unique,
-  };
 }
 
 /** Checks what a user wrote, and turns it into a definition. */
@@ -98,7 +67,10 @@ export function assembleDefinition(
   manyToMany: Reference<ManyToManyOptions>[],
   options: DefinitionOptions & { tableName: string },
 ): Definition {
-  const fields: Field[] = drafts.map((draft, index) => ({ ...draft, index }));
+  // A draft's getters must not run yet.
+  const fields = drafts.map(
+    (draft, index) => Object.defineProperties({ index }, Object.getOwnPropertyDescriptors(draft)) as Field,
+  );
   const foreignKeys = fields.filter((field) => field.foreignKey);
   const relations = [...foreignKeys.map((field) => field.foreignKey as Reference<unknown>), ...manyToMany];
   refuseRepeats(

@@ -10,6 +10,7 @@ import {
 } from "../sql/values.js";
 import { DATE_CODECS } from "./date-codecs.js";
 import { decodeJson, encodeJson } from "./json-codec.js";
+import { compareJson, JSON_SORT_KEY } from "./json-conditions.js";
 
 export type Kind =
   "text" | "integer" | "real" | "bigint" | "boolean" | "bytes" | "date" | "day" | "json" | "any";
@@ -89,6 +90,8 @@ function jsonCodec(shape: JsonShape | undefined): Codec {
     shape,
     type: "TEXT",
     mutable: true,
+    compare: compareJson,
+    sortKey: JSON_SORT_KEY,
     encode: (value) => encodeJson(checked(value)),
     // A column declared as JSON has numeric affinity, which turns the text "1" into a number.
     decode: (stored) => checked(typeof stored === "number" ? stored : decodeJson(decodeText(stored))),

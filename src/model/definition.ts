@@ -21,9 +21,15 @@ export interface Field {
   codec: Codec;
   schema?: Schema;
   nullable?: boolean;
-  /** Whether NULL reads as `undefined`. */
+  /** Whether its schema takes `undefined` and not `null`. */
   optional?: boolean;
+  /** It may be left out, but its schema does not take `undefined`. */
+  exactOptional?: boolean;
   hasDefault?: boolean;
+  /** Its value comes from a transform that does not name its result. */
+  transformed?: boolean;
+  /** Whether a stored column may hold its scalars, or its null, as JSON text. */
+  mayBeWrapped?: boolean;
   primary?: boolean;
   unique?: boolean;
   /** 0 until stored, and set by the library. */

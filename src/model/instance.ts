@@ -1,5 +1,6 @@
 // How an instance gets its state and its properties.
 import { ValidationError } from "../errors.js";
+import { showInConsoles } from "./console-view.js";
 import type { AnyModel, Definition, Field } from "./definition.js";
 import { type Instance, isInstance, STATE, State } from "./state.js";
 import { checkRules, invalid, parseField, parseReference } from "./validation.js";
@@ -31,7 +32,7 @@ function accessorOf(definition: Definition, field: Field): PropertyDescriptor {
       return this[STATE]?.read(field);
     },
     set(this: Instance, given: unknown): void {
-      const value = parseField(definition, field, given);
+      const value = parseField(definition, field, given, this[STATE]);
       if (field.foreignKey && value === this[STATE].read(field)) return;
       assign(this, field, value, undefined);
     },
@@ -68,7 +69,9 @@ function parseInput(definition: Definition, input: unknown): State {
       if (related === undefined) {
         // A parent's list may still supply a required key, so its absence is an error only at the insert.
         const later = field.foreignKey && !field.nullable && given[field.name] === undefined;
-        state.values[field.index] = later ? undefined : parseField(definition, field, given[field.name]);
+        state.values[field.index] = later
+          ? undefined
+          : parseField(definition, field, given[field.name], state);
       } else {
         const { key, link } = parseReference(definition, field, related);
         state.values[field.index] = key;
@@ -106,6 +109,7 @@ export function initialise(instance: object, definition: Definition, input: unkn
   const stored = adopted?.definition === definition ? adopted : undefined;
   if (stored) adopted = undefined;
   const state = stored ?? parseInput(definition, input);
+  showInConsoles(instance);
   Object.defineProperty(instance, STATE, { value: state, writable: true });
   const descriptors = fieldAccessors(definition);
   for (const field of definition.fields) {

@@ -7,6 +7,7 @@ import type { Codec } from "./codecs.js";
 import { type AnyModel, type Definition, definitionOf, type Field } from "./definition.js";
 import { instantiate } from "./instance.js";
 import { type Instance, isInstance, type Row, STATE, State, TARGET_KEY } from "./state.js";
+import { missingValue } from "./validation.js";
 
 /** The table that links the two sides of a many-to-many relation, seen from one side. */
 export interface Junction {
@@ -110,7 +111,7 @@ export class Table {
   decode(field: Field, stored: SqlValue): unknown {
     try {
       if (stored !== null) return this.codec(field).decode(stored);
-      if (field.nullable) return field.optional ? undefined : null;
+      if (field.nullable) return missingValue(field);
       if (field.builtIn) return 0;
       throw new Misfit("a value");
     } catch (error) {

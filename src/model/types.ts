@@ -27,9 +27,13 @@ export type TargetOf<S> = Bare<S> extends { target: string | (new (input: never)
 export type NullOf<S> = Bare<S> extends { "~nullable": true } ? null : never;
 export type KeyOf<T> = T extends { readonly pk: infer K } ? K : never;
 
+/** `exactOptional` lets a key be missing, and says so only in this way. */
+type LeftOut<S> = S extends { _zod: { optout: "optional" } } ? undefined : never;
+
 /** What a field holds: a schema's output, or a foreign key's id. */
-type ValueOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : KeyOf<TargetOf<S>> | NullOf<S>;
-type InputOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["input"] : never;
+type ValueOf<S> =
+  Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] | LeftOut<Bare<S>> : KeyOf<TargetOf<S>> | NullOf<S>;
+type InputOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["input"] | LeftOut<Bare<S>> : never;
 
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
 

@@ -4,9 +4,10 @@ import type { SqlValue } from "../sql/fragment.js";
 import { Misfit } from "../sql/values.js";
 import type { Codec } from "./codecs.js";
 import { type Definition, type Field, targetName } from "./definition.js";
-import { checkDepth } from "./json-codec.js";
-import { type Instance, isInstance, STATE, TARGET_KEY } from "./state.js";
-import { transforms } from "./zod-schema.js";
+import { checkDepth, encodeJson } from "./json-codec.js";
+import { ownCopy } from "./own-copy.js";
+import { type Instance, isInstance, type Row, STATE, type State, TARGET_KEY } from "./state.js";
+import { type Schema, suppliesValues, transforms } from "./zod-schema.js";
 
 export function invalid(
   definition: Definition,
@@ -30,7 +31,10 @@ function refuse(definition: Definition, name: string, message: string, cause?: u
 }
 
 function explain(definition: Definition, field: Field, error: unknown): unknown {
-  if (error instanceof Misfit) return refuse(definition, field.foreignKey?.name ?? field.name, error.message);
+  if (error instanceof Misfit) {
+    const advice = field.transformed ? ". If its transform gives something else, name that with .pipe()" : "";
+    return refuse(definition, field.foreignKey?.name ?? field.name, error.message + advice);
+  }
   if (!(error instanceof LimitExceededError) || error.model) return error;
   const { name } = definition;
   return new LimitExceededError(`${name}.${field.name}: ${error.message}`, {
@@ -74,25 +78,105 @@ function runSchema(definition: Definition, field: Field, value: unknown): unknow
   throw invalid(definition, issues, result.error);
 }
 
-/** Validates a value that a user gives for a field, and returns what the field then holds. */
-export function parseField(definition: Definition, field: Field, given: unknown): unknown {
+/** Under this symbol a state keeps, by field index, each mutable value as it was encoded when it was parsed. */
+const PARSED: unique symbol = Symbol("parsed");
+type ParsedState = State & { [PARSED]?: Row };
+
+export function lastParsed(state: ParsedState, { index }: Field): SqlValue | undefined {
+  return state[PARSED]?.[index];
+}
+
+/** Whether an edit in place could make a value invalid in a way that encoding it would not notice. */
+function hasRules({ schema, codec }: Field): boolean {
+  if (!schema || !codec.mutable) return false;
+  const { def, bag } = schema._zod;
+  return Boolean(def.checks?.length) || codec.kind === "json" || !(def.type === "date" || bag.Class);
+}
+
+/**
+ * Validates a value that a user gives for a field, and returns what the field then holds. Give the `state` that will
+ * hold it, so that a write can tell whether it has been edited since.
+ */
+export function parseField(
+  definition: Definition,
+  field: Field,
+  given: unknown,
+  state?: ParsedState,
+): unknown {
   if (given === undefined && field.builtIn) return 0;
+  if (given === undefined && field.exactOptional && field.optional && !field.hasDefault) {
+    // Such a schema refuses `undefined`, unless a step before it makes a value of that.
+    if (!transforms(field.schema as Schema) || failureOf(definition, field, undefined)) return undefined;
+  }
   const leftOut =
     given === undefined && field.nullable && !field.optional && !field.hasDefault && !field.filled;
   const value = runSchema(definition, field, leftOut ? null : given);
   if (field.builtIn && !Number.isSafeInteger(value))
     throw refuse(definition, field.name, "Expected a whole number");
-  encodeField(definition, field, field.codec, value);
-  return value;
+  const encoded = encodeField(definition, field, field.codec, value);
+  if (!hasRules(field)) return value;
+  if (state) {
+    state[PARSED] ??= [];
+    state[PARSED][field.index] = encoded;
+  }
+  return value !== given && suppliesValues(field.schema as Schema) ? ownCopy(value, given) : value;
 }
 
-const transforming: WeakMap<Field, boolean> = new WeakMap();
+const missingValues: WeakMap<Field, null | undefined> = new WeakMap();
 
-/** Validates a value that may have been edited in place, unless that would run a transform again. */
-export function recheckField(definition: Definition, field: Field, value: unknown): void {
-  if (!field.schema || !field.codec.mutable || value === null || value === undefined) return;
-  if (!transforming.has(field)) transforming.set(field, transforms(field.schema));
-  if (!transforming.get(field)) runSchema(definition, field, value);
+/** What `NULL` reads as. A transform may turn `undefined` into `null` or the reverse, which only running it tells. */
+export function missingValue(field: Field): null | undefined {
+  const usual = field.optional ? undefined : null;
+  if (!field.transformed) return usual;
+  if (!missingValues.has(field)) {
+    const outputs = (field.hasDefault ? [null] : [null, undefined]).flatMap((input) => {
+      try {
+        const result = field.schema?.safeParse(input);
+        return result?.success ? [result.data] : [];
+      } catch {
+        return [];
+      }
+    });
+    const other = field.optional ? null : undefined;
+    missingValues.set(field, outputs.includes(other) && !outputs.includes(usual) ? other : usual);
+  }
+  return missingValues.get(field);
+}
+
+function failureOf(definition: Definition, field: Field, value: unknown): ValidationError | undefined {
+  try {
+    runSchema(definition, field, value);
+    return undefined;
+  } catch (error) {
+    if (error instanceof ValidationError) return error;
+    throw error;
+  }
+}
+
+/** A text that is equal for two issues that object to the same part, even if it has moved within an array. */
+function complaint({ path, message }: $ZodIssue, value: unknown): string {
+  let part = value;
+  for (const key of path.slice(1)) part = part instanceof Map ? part.get(key) : Object(part)[key];
+  return encodeJson([path.map((key) => (typeof key === "number" ? 0 : String(key))), message, part]);
+}
+
+/**
+ * Validates a value that was edited in place, unless that would run a transform again. Zod's output need not be
+ * valid input, so an issue counts only if none of the `earlier` values, which are encoded, had it too.
+ */
+export function checkEdit(definition: Definition, field: Field, value: unknown, earlier: Row): void {
+  if (!hasRules(field) || transforms(field.schema as Schema)) return;
+  const failure = failureOf(definition, field, value);
+  if (!failure) return;
+  const known = new Set(
+    earlier.flatMap((encoded) => {
+      if (encoded === undefined || encoded === null) return [];
+      const before = field.codec.decode(encoded);
+      return failureOf(definition, field, before)?.issues.map((issue) => complaint(issue, before)) ?? [];
+    }),
+  );
+  const issues = failure.issues.filter((issue) => !known.has(complaint(issue, value)));
+  if (issues.length > 0) throw invalid(definition, issues, failure.cause);
 }
 
 /** Validates what a user gives for a relation `author`: an instance, another loader, a key or `null`. */

@@ -1,49 +1,35 @@
-// All that the library knows about Zod's schema objects. It imports none of Zod's code.
+// What Zod's schema objects look like inside. The library imports none of Zod's code.
 import type { $ZodIssue } from "zod/v4/core";
-import type { JsonShape, Kind } from "./codecs.js";
 
-interface Definition {
+export interface SchemaDefinition {
   type: string;
   format?: string;
   checks?: Schema[];
   innerType?: Schema;
   in?: Schema;
   out?: Schema;
+  left?: Schema;
+  right?: Schema;
+  element?: Schema;
   options?: Schema[];
+  shape?: object;
   getter?(): Schema;
-  defaultValue?: unknown;
+  fn?(value: unknown): unknown;
 }
 
 export interface Schema {
-  _zod: { def: Definition; values?: Set<unknown>; bag: { Class?: unknown } };
+  _zod: {
+    def: SchemaDefinition;
+    values?: Set<unknown>;
+    bag: { Class?: { name: string } };
+    traits: Set<string>;
+    /** The schema that this one is a copy of. */
+    parent?: Schema;
+  };
   safeParse(
     value: unknown,
   ): { success: true; data: unknown } | { success: false; error: { issues: $ZodIssue[] } };
 }
-
-export interface SchemaFacts {
-  kind: Kind | undefined;
-  shape?: JsonShape;
-  nullable: boolean;
-  optional: boolean;
-  hasDefault: boolean;
-}
-
-const SIMPLE_KINDS: Record<string, Kind> = {
-  template_literal: "text",
-  bigint: "bigint",
-  boolean: "boolean",
-  date: "date",
-};
-
-const JSON_SHAPES: Record<string, JsonShape> = {
-  array: "array",
-  tuple: "array",
-  object: "object",
-  record: "object",
-  set: "set",
-  map: "map",
-};
 
 export function isSchema(value: unknown): value is Schema {
   return (
@@ -51,82 +37,54 @@ export function isSchema(value: unknown): value is Schema {
   );
 }
 
-function hasFormat(def: Definition, pattern: RegExp): boolean {
-  return [def, ...(def.checks ?? []).map((check) => check._zod.def)].some(({ format }) =>
-    pattern.test(format ?? ""),
-  );
+/** A generic schema that calls itself makes new schemas without end, so a walk has to stop somewhere. */
+const MAX_SCHEMAS = 2000;
+
+/** The types of a schema and of all schemas inside it. `"unread"` stands for parts that could not be reached. */
+function findTypes(root: Schema): Set<string> {
+  const types = new Set<string>();
+  const found = new Set([root]);
+  for (const { _zod } of found) {
+    const { def } = _zod;
+    types.add(def.type);
+    if (found.size > MAX_SCHEMAS) {
+      types.add("unread");
+      continue;
+    }
+    try {
+      // Reading `defaultValue` would call the user's function.
+      const members = Object.keys(def).flatMap((key) => (key === "defaultValue" ? [] : def[key as "in"]));
+      for (const part of [def.getter?.(), ...members, ...Object.values(def.shape ?? {})])
+        if (isSchema(part)) found.add(part);
+    } catch {
+      // A getter refers to a schema that is not defined yet.
+      types.add("unread");
+    }
+  }
+  return types;
 }
 
-function kindOfValue(value: unknown): Kind {
-  if (typeof value === "number") return Number.isInteger(value) ? "integer" : "real";
-  return typeof value === "string" ? "text" : (SIMPLE_KINDS[typeof value] ?? "json");
+function holdsAnyOf(...wanted: string[]): (schema: Schema) => boolean {
+  const answers = new WeakMap<Schema, boolean>();
+  return (schema) => {
+    let answer = answers.get(schema);
+    if (answer === undefined) {
+      answer = [...findTypes(schema)].some((type) => wanted.includes(type));
+      answers.set(schema, answer);
+    }
+    return answer;
+  };
 }
 
-/** The kind that holds all of `kinds`. */
-function commonKind(kinds: (Kind | undefined)[]): Kind | undefined {
-  const present = new Set(kinds.filter((kind) => kind !== undefined));
-  if (present.has("real")) present.delete("integer");
-  if (present.has("text")) present.delete("day");
-  return present.size > 1 ? "json" : [...present][0];
-}
+/** Whether parsing may change the type of a value anywhere inside it, so that its output cannot be parsed. */
+export const transforms: (schema: Schema) => boolean = holdsAnyOf("pipe", "transform", "success");
 
-/** What a schema's output is. `kind` is missing only for `z.null()` and `z.undefined()`. */
-export function describe(schema: Schema): SchemaFacts {
-  const { def, values, bag } = schema._zod;
-  const plain = (kind: Kind | undefined): SchemaFacts => ({
-    kind,
-    nullable: false,
-    optional: false,
-    hasDefault: false,
-  });
-  const inner = def.innerType && describe(def.innerType);
-  if (inner) {
-    if (def.type === "nullable") return { ...inner, nullable: true };
-    if (def.type === "optional") return { ...inner, optional: true };
-    if (def.type === "nonoptional") return { ...inner, optional: false };
-    return /^(default|prefault)$/.test(def.type) ? { ...inner, optional: false, hasDefault: true } : inner;
-  }
-  if (def.in && def.out) {
-    // A bare transform does not tell its output, so the column is of the kind that goes in.
-    const input = describe(def.in);
-    return def.out._zod.def.type === "transform"
-      ? input
-      : { ...describe(def.out), ...(input.hasDefault && { hasDefault: true }) };
-  }
-  if (def.options) {
-    const options = def.options.map(describe);
-    const some = (fact: "nullable" | "optional"): boolean => options.some((option) => option[fact]);
-    return {
-      ...plain(commonKind(options.map(({ kind }) => kind))),
-      nullable: some("nullable"),
-      optional: some("optional"),
-    };
-  }
-  if (values) {
-    const kinds = [...values].map((value) =>
-      value === null || value === undefined ? undefined : kindOfValue(value),
-    );
-    return { ...plain(commonKind(kinds)), nullable: values.has(null), optional: values.has(undefined) };
-  }
-  if (def.type === "string") return plain(hasFormat(def, /^date$/) ? "day" : "text");
-  if (def.type === "number") return plain(hasFormat(def, /int/) ? "integer" : "real");
-  if (bag.Class)
-    return plain(({ Uint8Array: "bytes", Date: "date" } as const)[(bag.Class as () => void).name] ?? "json");
-  return { ...plain(SIMPLE_KINDS[def.type] ?? "json"), shape: JSON_SHAPES[def.type] };
-}
-
-/** Whether parsing may change a value anywhere inside it, so that its output cannot be parsed again. */
-export function transforms(schema: Schema, seen: Set<unknown> = new Set()): boolean {
-  const { def } = schema._zod;
-  if (def.type === "pipe" || def.type === "transform") return true;
-  if (seen.has(def.getter ?? def)) return false;
-  seen.add(def.getter ?? def);
-  const shape = (def as { shape?: object }).shape ?? {};
-  // Reading `defaultValue` would call the user's function.
-  const members = Object.keys(def).flatMap((key) =>
-    key === "defaultValue" ? [] : def[key as keyof Definition],
-  );
-  return [def.getter?.(), ...members, ...Object.values(shape)].some(
-    (part) => isSchema(part) && transforms(part, seen),
-  );
-}
+/** Whether the output may hold objects that belong to the schema, such as a default. */
+export const suppliesValues: (schema: Schema) => boolean = holdsAnyOf(
+  "default",
+  "prefault",
+  "catch",
+  "pipe",
+  "transform",
+  "unread",
+);

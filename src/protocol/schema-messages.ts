@@ -11,6 +11,8 @@ export interface ColumnSpec {
   references?: { table: string; column: string; onDelete?: string; onUpdate?: string };
   /** Missing in a junction. */
   field?: string;
+  /** Whether the stored column may hold its scalars, or its null, as JSON text. */
+  mayBeWrapped?: boolean;
   /** SQLite hands out its values, and never uses one twice. */
   automatic?: boolean;
   /** Present if the field has a default: values drawn from it, which may be a function of the page's. */

@@ -29,6 +29,7 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
       ...columnSpec(field.column, table, field),
       field: field.name,
       nullable: Boolean(field.nullable && !field.primary),
+      mayBeWrapped: field.mayBeWrapped,
       automatic: field.primary && Boolean(field.filled),
       defaults: field.hasDefault || (field.builtIn && !field.primary) ? draw(field) : undefined,
       references:

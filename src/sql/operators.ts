@@ -31,6 +31,11 @@ export class Operand {
       : new Operand(q`(${join(parts.map(({ sql }) => sql))})`, anyValue, label, parts);
   }
 
+  /** What to order and group by. */
+  get sortKey(): Fragment {
+    return this.converter.sortKey?.of(this.sql) ?? this.sql;
+  }
+
   /** `value` as SQL, encoded like this operand. */
   argument(value: unknown): Fragment {
     if (value instanceof Operand) return value.sql;
@@ -150,13 +155,33 @@ const OPERATORS = {
 
 export type Operator = keyof typeof OPERATORS;
 
+const MIRRORED: Partial<Record<Operator, Operator>> = {
+  eq: "eq",
+  ne: "ne",
+  gt: "lt",
+  gte: "lte",
+  lt: "gt",
+  lte: "gte",
+};
+
 export const OPERATOR_NAMES: readonly string[] = Object.keys(OPERATORS);
 
 export function isOperator(name: string): name is Operator {
   return Object.hasOwn(OPERATORS, name);
 }
 
+/** A condition on values as SQLite holds them. */
+export function compareStored(left: Operand, operator: Operator, value: unknown): Fragment {
+  return OPERATORS[operator](left, value);
+}
+
 /** `value` is a plain value, or an `Operand`. */
 export function compare(left: Operand, operator: Operator, value: unknown): Fragment {
-  return OPERATORS[operator](left, value);
+  const own = left.converter.compare;
+  if (own) return own(left, operator, value);
+  // Only the JSON side knows how to compare the two, so they change places.
+  const mirrored = MIRRORED[operator];
+  return mirrored && value instanceof Operand && value.converter.compare
+    ? compare(value, mirrored, left)
+    : compareStored(left, operator, value);
 }

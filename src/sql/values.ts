@@ -1,5 +1,6 @@
 import { checkValueLength } from "../limits.js";
-import type { PendingKey, SqlValue } from "./fragment.js";
+import type { Fragment, PendingKey, SqlValue } from "./fragment.js";
+import type { Operand, Operator } from "./operators.js";
 
 /** Turns one kind of value into what SQLite holds, and back. Neither direction sees `null`. */
 export interface Converter {
@@ -10,6 +11,10 @@ export interface Converter {
   sums?: true;
   /** For a key: present where it takes instances. It answers for one whose writes are still under way. */
   pendingKey?(value: unknown): PendingKey | undefined;
+  /** Present where SQL cannot compare the stored values, as with JSON: it compiles all conditions on them. */
+  compare?(left: Operand, operator: Operator, value: unknown): Fragment;
+  /** For such values: SQL that is equal when they are and sorts as they do, and the way back from it. */
+  sortKey?: { of(stored: Fragment): Fragment; back(key: Fragment): Fragment };
 }
 
 /** A value is not of the kind asked for. Whoever catches it knows the field, and says so. */

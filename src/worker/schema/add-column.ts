@@ -5,6 +5,7 @@ import { constantDefault, fillDefaults } from "./defaults.js";
 import { canBeAdded } from "./differences.js";
 import type { StoredTable } from "./introspect.js";
 import type { StatementRunner } from "./statement-runner.js";
+import { markPlain } from "./wrapped-columns.js";
 
 /** Adds a model's column. One that existing rows can have no value for is added as nullable. */
 export function addColumn(
@@ -20,5 +21,6 @@ export function addColumn(
   const placeholder = { TEXT: "", BLOB: new Uint8Array(), INTEGER: 0, REAL: 0 }[column.type];
   const fallback = drawn && !nullable ? placeholder : constant;
   runner.run(`ALTER TABLE ${quote(spec.name)} ADD COLUMN ${columnSql({ ...column, nullable }, fallback)}`);
+  markPlain(runner, spec, column);
   if (drawn) fillDefaults(runner, spec, column, stored, "true");
 }

@@ -17,7 +17,7 @@ export interface Difference {
 }
 
 /** SQLite's rules for what a declared type makes of the values put into it. */
-function affinityOf(type: string): "integer" | "text" | "none" | "real" | "numeric" {
+export function affinityOf(type: string): "integer" | "text" | "none" | "real" | "numeric" {
   if (/INT/i.test(type)) return "integer";
   if (/CHAR|CLOB|TEXT/i.test(type)) return "text";
   if (/BLOB|^$|^ANY$/i.test(type)) return "none";

@@ -16,6 +16,7 @@ import {
 import { mismatch, schemaError } from "./schema-errors.js";
 import { missingSearchSql } from "./search-ddl.js";
 import type { StatementRunner } from "./statement-runner.js";
+import { markPlain, unmarkedColumns, unwrapColumns } from "./wrapped-columns.js";
 
 type Step = () => void;
 
@@ -42,6 +43,7 @@ function planTable(
     try {
       for (const column of added) addColumn(runner, spec, column, stored as StoredTable);
       runner.runAll(stored ? statements : [createTableSql(spec), ...statements]);
+      if (!stored) for (const column of spec.columns) markPlain(runner, spec, column);
     } catch (error) {
       throw schemaError(error, spec);
     }
@@ -53,6 +55,10 @@ function planTable(
 export function planSync(runner: StatementRunner, specs: readonly TableSpec[]): Step[] {
   const objects = readObjects(runner);
   const tables = specs.map((spec) => [spec, readTable(runner, objects, spec.name)] as const);
+  if (tables.some(([spec, stored]) => unmarkedColumns(spec, stored).length > 0)) {
+    // Whether the tables fit can be told only once their columns are unwrapped.
+    return [() => unwrapColumns(runner, specs), () => syncTables(runner, specs)];
+  }
   const errors = tables.flatMap(([spec, stored]) => {
     const differences = stored ? findDifferences(spec, stored) : [];
     const advice = spec.model
