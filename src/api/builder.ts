@@ -4,7 +4,7 @@ import type { Model } from "../model/field-specs.js";
 import type { Changes, FilterHints, Having, Where, WithKeys } from "../query/filter-types.js";
 import type { FieldPath, Names, RelationPath } from "../query/path-types.js";
 import { addCount, addGroups, addHaving, addOutputs } from "../query/projection.js";
-import { checkCount, checkTtl, type Query, withMistake } from "../query/query.js";
+import { checkCount, checkTtl, QUERY, type Query, withMistake } from "../query/query.js";
 import {
   addFilters,
   addJoin,
@@ -78,6 +78,11 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   /** @internal Keeps Vue from wrapping it in a proxy, which private fields do not survive. */
   get [Symbol.toStringTag](): string {
     return "AsyncQueryBuilder";
+  }
+
+  /** @internal */
+  get [QUERY](): Query {
+    return this.#query;
   }
 
   /**

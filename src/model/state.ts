@@ -48,6 +48,10 @@ export class State {
   links: (Instance | undefined)[] | undefined = undefined;
   /** Prefetched to-many relations. */
   lists: Map<string, Instance[]> | undefined = undefined;
+  /** Prefetched lists that a query has filtered, ordered or limited. Only `loaded` shows them. */
+  loaded: Map<string, Instance[]> | undefined = undefined;
+  /** The values of `include` and `includeCount`, by alias. */
+  included: Map<string, unknown> | undefined = undefined;
   /** To-many relations given to the constructor, which `insert` has yet to store. */
   unsaved: Map<string, Instance[]> | undefined = undefined;
   /** By field index: the moment of its last edit. */

@@ -8,7 +8,7 @@ import { compare, isOperator, Operand } from "../sql/operators.js";
 import { hasAggregate } from "../sql/outline.js";
 import { compileCondition } from "./conditions.js";
 import { resolvePath } from "./path.js";
-import { type Projection, type Query, refuse } from "./query.js";
+import { type Projection, type Query, refuse, SKIPPED } from "./query.js";
 import type { Scope } from "./scope.js";
 import { countRelated } from "./subqueries.js";
 
@@ -115,7 +115,8 @@ export function addHaving(query: Query, inputs: readonly unknown[]): Query {
       if (!isOperator(operator)) throw new InvalidFilterError(`There is no operator "${operator}".`);
       return compare(operand, operator, value);
     };
-    return { having: [...having, ...inputs.map((input) => compileCondition(scope, input, lookup))] };
+    const added = inputs.map((input) => compileCondition(scope, input, lookup));
+    return { having: [...having, ...added.filter((sql) => sql !== SKIPPED)] };
   });
 }
 

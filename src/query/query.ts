@@ -32,6 +32,8 @@ export interface Query {
   /** The fields were narrowed to some that do not tell rows apart, and the key is loaded only because it must be. */
   keyUnasked?: boolean;
   where: readonly Fragment[];
+  /** Whether `skip` has dropped every condition given so far. It is missing until one is given. */
+  allSkipped?: boolean;
   /** Each `label` names its key in errors. */
   order: readonly (OrderKey & { label: string })[];
   limit?: number;
@@ -46,6 +48,17 @@ export interface Query {
   search?: string;
   bypassCache?: boolean;
   cacheTtl?: number;
+}
+
+/** What a condition compiles to when `skip` has dropped all of it. It is told by identity. */
+export const SKIPPED: Fragment = [];
+
+/** A builder shows its query under this symbol. */
+export const QUERY: unique symbol = Symbol("query");
+
+/** The query behind a builder; `undefined` for any other value. */
+export function queryOf(value: unknown): Query | undefined {
+  return (value as { [QUERY]?: Query } | null | undefined)?.[QUERY];
 }
 
 export function startQuery(table: Table): Query {

@@ -11,7 +11,7 @@ import type { ToMany } from "../model/table.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { compileCondition } from "./conditions.js";
 import { resolveField, resolvePath } from "./path.js";
-import type { Query } from "./query.js";
+import { type Query, SKIPPED } from "./query.js";
 import { childAlias } from "./scope.js";
 
 /** The options of `order`. */
@@ -26,11 +26,9 @@ export type JoinType = "inner" | "left" | "right" | "full" | "cross";
 
 export function addFilters(query: Query, inputs: readonly unknown[]): Query {
   const scope = query.scope.copy();
-  return {
-    ...query,
-    scope,
-    where: [...query.where, ...inputs.map((input) => compileCondition(scope, input))],
-  };
+  const kept = inputs.map((input) => compileCondition(scope, input)).filter((sql) => sql !== SKIPPED);
+  const allSkipped = kept.length === 0 && query.allSkipped !== false;
+  return { ...query, scope, where: [...query.where, ...kept], allSkipped };
 }
 
 /** Keeps the named fields, or with `exclude` all the others. The key always stays. */
@@ -114,6 +112,8 @@ export function addJoin(query: Query, model: Model<unknown>, on: unknown, type: 
   }
   scope.joined.set(table, alias);
   const unconditional = type === "cross" && (on === undefined || on === null);
-  scope.addJoin(type.toUpperCase(), table, alias, unconditional ? undefined : compileCondition(scope, on));
+  const condition = unconditional ? undefined : compileCondition(scope, on);
+  if (condition === SKIPPED) throw new TypeError("A join needs a condition, and all of this one is skipped.");
+  scope.addJoin(type.toUpperCase(), table, alias, condition);
   return { ...query, scope, optionalRoot: query.optionalRoot || type === "right" || type === "full" };
 }
