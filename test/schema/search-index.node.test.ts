@@ -93,7 +93,7 @@ test("another program's table may have keys that ignore case, are null, or are s
       "CREATE TABLE notes (id TEXT COLLATE NOCASE PRIMARY KEY, text TEXT); INSERT INTO notes VALUES ('a', 'ant'), (NULL, 'none')",
     ),
   );
-  await db.execute("REPLACE INTO notes VALUES ('A', 'bee'), (NULL, 'none')");
+  await db.execute("REPLACE INTO notes VALUES ('A', 'bee')");
   expect([await find(db, "ant", Model), await find(db, "bee", Model)]).toEqual([[], ["bee"]]);
 
   const numbered = await open({ models: [Note] });

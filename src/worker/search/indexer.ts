@@ -10,7 +10,7 @@ export const REPLACE_KEYWORD: RegExp = /\bREPLACE\b(?!\s*\()/i;
 
 /** Brings one table's full-text index up to date. An instance is valid for one version of the schema. */
 export class Indexer {
-  readonly #sql: ReturnType<typeof statementsFor>;
+  readonly #sql: Record<Step, string>;
   /** Whether a `REPLACE` can remove a row whose key is not the new row's. It fires no trigger for that. */
   readonly #hasOtherConflicts: boolean;
   readonly #schemaReplaces: boolean;
@@ -87,6 +87,8 @@ function statementsFor({ table: name, key, text }: IndexDefinition): Record<Step
   // The first comparison can use the table's index, and the second is exact whatever the key's collation.
   const hasKey = (alias: string): string =>
     `(${rowKey}) = (${slotsOf(alias)}) AND (${slotsOf(alias)}) = (${rowKey})`;
+  // Another program's table may allow this, and such a row is not indexed.
+  const lacksKey = key.map((column) => `${quote(column)} IS NULL`).join(" OR ");
   const rowTokens = text.map((column) => `sqliter_search_tokens(t.${quote(column)})`).join(", ");
   return {
     counters: `SELECT last_insert_rowid(), changes() FROM ${pending} LIMIT 1`,
@@ -98,7 +100,7 @@ function statementsFor({ table: name, key, text }: IndexDefinition): Record<Step
     addKeys: `INSERT OR IGNORE INTO ${keys} (${keySlots}) SELECT ${rowKey} FROM ${pending} AS p CROSS JOIN ${table} AS t ON ${hasKey("p")}`,
     addTokens: `INSERT INTO ${tokens} (docid, ${slots("c", text)}) SELECT k.docid, ${rowTokens} FROM ${keys} AS k CROSS JOIN ${table} AS t ON ${hasKey("k")} WHERE k.docid > ? GROUP BY k.docid`,
     clearPending: `DELETE FROM ${pending}`,
-    countsDiffer: `SELECT (SELECT count(*) FROM ${keys}) <> (SELECT count(*) FROM ${table})`,
+    countsDiffer: `SELECT (SELECT count(*) FROM ${keys}) + (SELECT count(*) FROM ${table} WHERE ${lacksKey}) <> (SELECT count(*) FROM ${table})`,
     noteLostRows: `INSERT INTO ${pending} SELECT ${keySlots} FROM ${keys} AS k WHERE NOT EXISTS (SELECT 1 FROM ${table} AS t WHERE ${hasKey("k")})`,
   };
 }
