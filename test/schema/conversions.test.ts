@@ -116,3 +116,13 @@ test("a default is not changed by the type of the old column", async () => {
   const codes = await convert(z.number().nullable(), drawn, Array(50).fill(null));
   expect(new Set(codes.filter((code) => /^0\d+$/.test(code))).size).toBe(50);
 });
+
+test("a column that holds its bytes as JSON text is unwrapped, not refused", async () => {
+  const New = modelOf(FIELDS.bytes.describe("An image"));
+  const db = await open();
+  await db.execute(
+    `CREATE TABLE cells (pk INTEGER PRIMARY KEY, v TEXT NOT NULL); INSERT INTO cells VALUES (1, '{"$sqliter":"bytes","value":"31"}')`,
+  );
+  await db.migrate(New);
+  expect((await db.get(New, 1)).v).toEqual(BYTES);
+});

@@ -6,6 +6,7 @@ import { schemaError } from "./schema-errors.js";
 import { dropSearchSql } from "./search-ddl.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { syncTables } from "./sync.js";
+import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Makes the last of `specs` fit, or creates it. The others are the tables around it, which are created if missing. */
 export function migrateTable(
@@ -27,6 +28,8 @@ export function migrateTable(
     if (stored) {
       runner.runAll(dropSearchSql(spec.name));
       added = reshapeColumns(runner, spec, stored, task);
+      // A pending migration runs before the automatic step, and must convert the values, not their JSON text.
+      unwrapColumns(runner, [spec]);
       if (task.postpone) return added;
       rebuildTable(runner, spec);
     }
