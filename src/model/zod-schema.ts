@@ -40,13 +40,17 @@ export function isSchema(value: unknown): value is Schema {
 /** A generic schema that calls itself makes new schemas without end, so a walk has to stop somewhere. */
 const MAX_SCHEMAS = 2000;
 
-/** The types of a schema and of all schemas inside it. `"unread"` stands for parts that could not be reached. */
+const PRIMITIVE: RegExp = /^(string|number|bigint|boolean|enum|literal)$/;
+
+/** The types that matter in a schema and all inside it. `"unread"` stands for parts that could not be reached. */
 function findTypes(root: Schema): Set<string> {
   const types = new Set<string>();
   const found = new Set([root]);
   for (const { _zod } of found) {
     const { def } = _zod;
-    types.add(def.type);
+    // The default of a primitive cannot be edited, so sharing it does no harm.
+    const isHarmless = def.type === "default" && PRIMITIVE.test(def.innerType?._zod.def.type ?? "");
+    if (!isHarmless) types.add(def.type);
     if (found.size > MAX_SCHEMAS) {
       types.add("unread");
       continue;
