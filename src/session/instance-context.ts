@@ -14,10 +14,16 @@ export interface Binding {
   readonly executor: Executor;
   readonly fate: Fate | undefined;
   readonly previous: Binding | undefined;
-  outcome: "waiting" | "written" | "rolledBack" | "notWritten";
+  /** A `"chosen"` one comes from `using`, not from a write. */
+  outcome: "waiting" | "written" | "rolledBack" | "notWritten" | "chosen";
 }
 
-function holds({ outcome, fate }: Binding): boolean {
+function holds({ outcome, fate, previous }: Binding): boolean {
+  if (outcome === "chosen") {
+    let write = previous;
+    while (write?.outcome === "notWritten") write = write.previous;
+    return !write || holds(write);
+  }
   const asked = fate?.decider?.state;
   // The worker may end a transaction unasked. The calls that its owner still makes must fail, not go to the database.
   return outcome === "rolledBack" ? asked === "open" : outcome !== "notWritten" && asked !== "rollingBack";
@@ -37,7 +43,10 @@ export function addBinding(
   fate: Fate | undefined,
   outcome: Binding["outcome"],
 ): Binding {
-  const binding = { executor, fate, previous: bindingOf(state, true), outcome };
+  let previous = state.binding as Binding | undefined;
+  // A chosen one may hold again, if the write before it fails.
+  while (previous && previous.outcome !== "chosen" && !holds(previous)) previous = previous.previous;
+  const binding = { executor, fate, previous, outcome };
   state.binding = binding;
   return binding;
 }
@@ -54,11 +63,19 @@ export function settleBindings(state: State): void {
 export function bind(state: State, executor: Executor): void {
   const latest = bindingOf(state, true);
   if (latest?.fate?.decider && latest.executor.catalog === executor.catalog) {
-    addBinding(state, executor, latest.fate, "written");
+    addBinding(state, executor, latest.fate, "chosen");
   } else {
     state.context = executor;
     state.binding = undefined;
   }
+}
+
+/** Whether the instance has this executor's database only if an earlier write of it takes effect. */
+export function isBoundByWrite(state: State, executor: Executor): boolean {
+  if ((state.context as Executor | undefined)?.catalog === executor.catalog) return false;
+  let binding = bindingOf(state, true);
+  while (binding && binding.outcome !== "chosen") binding = binding.previous;
+  return binding?.fate?.mayFailWithout(executor.fate) ?? true;
 }
 
 /** The executor that an instance came through. It may be a transaction that has ended. */

@@ -6,7 +6,7 @@ import type { InstanceWrite } from "../protocol/write-messages.js";
 import { resolveField } from "../query/path.js";
 import { statementError } from "../query/statement-errors.js";
 import type { Executor } from "../session/executor.js";
-import { requireExecutor, tableOf } from "../session/instance-context.js";
+import { isBoundByWrite, requireExecutor, tableOf } from "../session/instance-context.js";
 import { sendWrite, type WriteOptions } from "./sent-write.js";
 import { SnapshotSet } from "./snapshot-set.js";
 
@@ -62,10 +62,9 @@ export function writeInstance(
 /** Saves or deletes an instance in its own database or transaction. */
 export function writeInPlace(instance: unknown, kind: "save" | "delete"): Promise<void> {
   const executor = requireExecutor(asInstance(instance));
-  const context = stateOf(instance).context as Executor | undefined;
   return writeInstance(executor, instance, {
     kind,
-    needsEarlierWrite: context?.catalog !== executor.catalog,
+    needsEarlierWrite: isBoundByWrite(stateOf(instance), executor),
   });
 }
 
