@@ -58,8 +58,8 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
     this.#queue = new WriteQueue(this.#engine, store, this.#options, this.#notify);
   }
 
-  write({ transaction, write }: Requests["write"][0], caller: Caller): void {
-    submitWrite(this.queue, this, transaction, write, caller, this.#options.autoCommit);
+  write(request: Requests["write"][0], caller: Caller): void {
+    submitWrite(this.queue, this, request, caller, this.#options.autoCommit);
   }
 
   async flush(): Promise<void> {

@@ -22,13 +22,14 @@ class RowChange implements Change {
   readonly #deleted: boolean;
   readonly #storedByGraph: boolean;
   readonly #unsaved: Map<string, Instance[]> | undefined;
-  /** Pairs of a field and the value that it had before the write gave it one. */
-  readonly #replaced: unknown[] = [];
+  /** The instance's values before the write gave it any. */
+  readonly #values: unknown[];
 
   constructor(snapshot: Snapshot) {
     const { state } = snapshot;
     this.#snapshot = snapshot;
     this.#heard = snapshot.pending.heard;
+    this.#values = state.values.slice();
     this.#stored = state.stored;
     this.#savedAt = state.savedAt;
     this.#deleted = state.deleted;
@@ -55,7 +56,6 @@ class RowChange implements Change {
       if (value === undefined || state.isEditedAfter(field, savedAt)) continue;
       const shown = (state.isEditedAfter(field, before.savedAt) ? pending.edits : before.row)?.[field.index];
       if ((sameValue(value, shown) && pending.leftAt === 0) || !state.has(field)) continue;
-      this.#replaced.push(field, state.values[field.index]);
       state.values[field.index] = table.decode(field, value);
     }
     state.stored = row;
@@ -70,9 +70,9 @@ class RowChange implements Change {
     const { savedAt } = pending.heard;
     pending.heard = this.#heard;
     if (at < pending.leftAt) return;
-    for (let next = 0; next < this.#replaced.length; next += 2) {
-      const field = this.#replaced[next] as Field;
-      if (!state.isEditedAfter(field, savedAt)) state.values[field.index] = this.#replaced[next + 1];
+    for (const field of state.definition.fields) {
+      if (field.index in this.#values && !state.isEditedAfter(field, savedAt))
+        state.values[field.index] = this.#values[field.index];
     }
     state.stored = this.#stored;
     state.savedAt = this.#savedAt;

@@ -73,10 +73,9 @@ export class Snapshot {
     const { baseline } = this.pending;
     for (const field of this.table.definition.fields) {
       try {
-        baseline.push(this.#encodeField(field));
+        baseline[field.index] = this.#encodeField(field);
       } catch (error) {
         this.failure ??= { error };
-        baseline.push(undefined);
         // The baseline lacks the value, so later snapshots must bring it as an edit.
         this.state.markEdited(field, nextMoment());
       }

@@ -3,17 +3,23 @@ import { SqlExecutionError } from "../../errors.js";
 import { toFailure } from "../../protocol/failure.js";
 import {
   NO_TRANSACTION,
+  type Requests,
   type Result,
   type Statement,
   type TransactionId,
   type WriteAnswer,
 } from "../../protocol/messages.js";
-import type { InstanceWrite, StatementWrite, WriteRequest } from "../../protocol/write-messages.js";
+import type {
+  InstanceWrite,
+  Operation,
+  StatementWrite,
+  WriteRequest,
+} from "../../protocol/write-messages.js";
 import { keyValue, type SqlValue } from "../../sql/fragment.js";
 import type { Engine } from "../engine/engine.js";
 import { firstWord } from "../engine/sql-text.js";
 import { storeGraph } from "./graph.js";
-import { answerTo, type Caller, type Steps, type WriteContext, type WriteWork } from "./job.js";
+import { answerTo, type Caller, type Steps, type WriteWork } from "./job.js";
 import { changeLinks } from "./links.js";
 import { Refused } from "./refused.js";
 import { deleteRow } from "./row-statements.js";
@@ -67,10 +73,19 @@ function withKeys(write: RunningWrite, { sql, params, keys }: StatementWrite): S
   return { sql, params: filled };
 }
 
-function runStatement(write: RunningWrite, operation: StatementWrite, isVacuum: boolean): Result {
+function isScript(operation: Operation): operation is StatementWrite {
+  return operation.kind === "statement" && operation.form === "script";
+}
+
+function isVacuum(operation: Operation): boolean {
+  return isScript(operation) && firstWord(operation.sql) === "VACUUM";
+}
+
+function runStatement(write: RunningWrite, operation: StatementWrite, runsAlone: boolean): Result {
   const { engine } = write;
   const statement = withKeys(write, operation);
-  if (operation.form === "script") return isVacuum ? engine.vacuum(statement) : engine.writeScript(statement);
+  if (operation.form === "script")
+    return runsAlone ? engine.vacuum(statement) : engine.writeScript(statement);
   if (operation.form === "plain") return engine.writeOne(statement);
   const before = engine.main.totalChanges();
   return { ...engine.writeOne(statement), changes: Number(engine.main.totalChanges() !== before) };
@@ -86,50 +101,57 @@ function onlyReads(engine: Engine, sql: string): boolean {
   }
 }
 
+function* runWrite(
+  write: RunningWrite,
+  { operation, snapshots }: WriteRequest,
+  transaction: TransactionId,
+): Steps<WriteAnswer> {
+  const roots = write.load(snapshots);
+  if (operation.kind === "statement") {
+    return {
+      transaction,
+      result: runStatement(write, operation, isVacuum(operation) && transaction === NO_TRANSACTION),
+    };
+  }
+  yield* operation.kind === "links" ? changeLinks(write, operation) : writeInstances(write, operation, roots);
+  return { transaction, changes: write.takeChanges() };
+}
+
 /** Queues a write. A user's SQL that only reads is answered at once instead, where it can be. */
 export function submitWrite(
   queue: WriteQueue,
   resources: WriteResources,
-  transaction: TransactionId,
-  { operation, snapshots, now, followsEarlier }: WriteRequest,
+  { transaction, write: request }: Requests["write"][0],
   caller: Caller,
   autoCommit: boolean,
 ): void {
   const { engine } = resources;
-  const script = operation.kind === "statement" && operation.form === "script" ? operation : undefined;
-  const isVacuum = script && firstWord(script.sql) === "VACUUM";
-
-  function* run({ transaction }: WriteContext): Steps<WriteAnswer> {
-    const write = new RunningWrite(resources, caller, now);
-    const roots = write.load(snapshots);
-    if (operation.kind === "statement") {
-      const result = runStatement(write, operation, Boolean(isVacuum) && transaction === NO_TRANSACTION);
-      return { transaction, result };
-    }
-    yield* operation.kind === "links"
-      ? changeLinks(write, operation)
-      : writeInstances(write, operation, roots);
-    return { transaction, changes: write.takeChanges() };
-  }
-
-  const work: WriteWork = { kind: "write", run, followsEarlier, runsAlone: isVacuum };
-  if (operation.kind === "insert") work.reportsEarly = operation.inSlices;
-  if (script && transaction === NO_TRANSACTION && script.keys.length === 0) {
-    const read = (): WriteAnswer => ({ transaction, result: engine.readScript(script) });
+  const { operation } = request;
+  const work: WriteWork = {
+    kind: "write",
+    run: (context) =>
+      runWrite(new RunningWrite(resources, caller, request.now), request, context.transaction),
+    followsEarlier: request.followsEarlier,
+    runsAlone: isVacuum(operation),
+    reportsEarly: operation.kind === "insert" && operation.inSlices,
+    tryAsRead: undefined,
+  };
+  if (isScript(operation) && transaction === NO_TRANSACTION && operation.keys.length === 0) {
+    const read = (): WriteAnswer => ({ transaction, result: engine.readScript(operation) });
     // Where writes gather, a statement that only reads must see them, and yet must not begin a transaction.
-    if (!autoCommit) work.tryAsRead = () => (onlyReads(engine, script.sql) ? { value: read() } : undefined);
-    else if (onlyReads(engine, script.sql)) {
+    if (!autoCommit)
+      work.tryAsRead = () => (onlyReads(engine, operation.sql) ? { value: read() } : undefined);
+    else if (onlyReads(engine, operation.sql)) {
       queue.read(transaction, caller, read);
       return;
     }
   }
   const reject = (error: unknown): void => {
     if (!(error instanceof Refused)) caller.reject(error);
-    else
-      caller.resolve({
-        refusal: error.refusal,
-        cause: error.cause ? toFailure(error.cause) : undefined,
-      } satisfies WriteAnswer);
+    else {
+      const cause = error.cause ? toFailure(error.cause) : undefined;
+      caller.resolve({ refusal: error.refusal, cause } satisfies WriteAnswer);
+    }
   };
-  queue.submit(transaction, work, { ...caller, reject });
+  queue.submit(transaction, work, { resolve: caller.resolve, reject, ask: caller.ask });
 }

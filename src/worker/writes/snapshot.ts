@@ -71,9 +71,10 @@ export class Snapshot {
   get row(): Row {
     const written = this.#pending.version?.written;
     if (!written) return this.baseline;
-    return Array.from(this.baseline, (value, index) =>
-      written[index] === undefined ? value : written[index],
-    );
+    const row = this.baseline.slice();
+    for (let index = 0; index < written.length; index++)
+      if (written[index] !== undefined) row[index] = written[index];
+    return row;
   }
 
   get hasEdits(): boolean {
@@ -143,9 +144,11 @@ export class Snapshot {
   /** Records that the instance is stored as `row`. */
   markStored(journal: Journal, row: Row, storedByGraph: boolean): void {
     const baseline = this.baseline;
-    const written: Row = [];
-    for (let index = 0; index < row.length; index++)
-      if (row[index] !== baseline[index]) written[index] = row[index];
+    let end = row.length;
+    while (end > 0 && row[end - 1] === baseline[end - 1]) end--;
+    // A bulk insert keeps one for each row, so it is no longer than it must be.
+    const written = row.slice(0, end);
+    for (let index = 0; index < end; index++) if (row[index] === baseline[index]) written[index] = undefined;
     const before = this.#pending.version;
     this.rowBefore ??= this.row;
     journal.set(this.#pending, {
