@@ -1,7 +1,7 @@
 // Brings a database up to date: versioned migrations, then the automatic step.
 
 import { TransactionError } from "../errors.js";
-import { HISTORY_TABLE } from "../model/naming.js";
+import { HISTORY_TABLE, PLAIN_COLUMNS } from "../model/naming.js";
 import type { Statement } from "../protocol/messages.js";
 import type { History } from "../protocol/schema-messages.js";
 import type { MigrationRun } from "../session/session.js";
@@ -18,7 +18,7 @@ export function historyOf({ migrations = [], populate }: DatabaseOptions): Histo
 /** Finds a migration in the database that these options do not have. */
 export function outdatedGuard(options: DatabaseOptions): Statement {
   return render(
-    q`SELECT 1 FROM ${HISTORY_TABLE} WHERE name NOT IN (${selectValues(historyOf(options).migrations)})`,
+    q`SELECT 1 FROM ${HISTORY_TABLE} WHERE name NOT IN (${selectValues([PLAIN_COLUMNS, ...historyOf(options).migrations])})`,
   );
 }
 
@@ -40,7 +40,11 @@ export async function upgrade(
   imported: boolean,
 ): Promise<void> {
   const { migrations = [], populate } = options;
-  const { isNew, pending } = await session.schema("startUpgrade", { ...historyOf(options), imported }, []);
+  const { isNew, pending } = await session.schema(
+    "startUpgrade",
+    { ...historyOf(options), imported },
+    session.catalog.tables,
+  );
   const run: MigrationRun = { more: false, postponed: new Set(), added: [] };
   session.migration = run;
   for (const migration of migrations.filter(({ name }) => !isNew && pending.includes(name))) {

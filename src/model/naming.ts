@@ -79,6 +79,11 @@ export function searchKeysName(table: string): string {
 /** Lists the versioned migrations that have run. */
 export const HISTORY_TABLE = "_sqliter_migrations";
 
+export const CREATE_HISTORY: string = `CREATE TABLE IF NOT EXISTS ${HISTORY_TABLE} (name TEXT NOT NULL PRIMARY KEY)`;
+
+/** The library's own entry in that table. Code that would write wrapped values does not know it, and is refused. */
+export const PLAIN_COLUMNS = "_sqliter_plain_columns";
+
 const MEMBERS: readonly string[] = [
   "pk",
   "dbContext",

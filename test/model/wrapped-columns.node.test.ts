@@ -131,3 +131,27 @@ test.each([
   await expect(db.get(Box, 1)).rejects.toThrow(RecordFetchError);
   expect(plainRows(await db.export(), `SELECT CAST(value AS TEXT) = ${stored} FROM boxes`)).toEqual([[1]]);
 });
+
+test("a migration meets plain columns, also one that it renames", async () => {
+  const Box = define({ value: lazy(z.string()), done: lazy(z.boolean()) });
+  const up = async (tx) => {
+    expect(await valuesOf(tx.select(Box).only("value"))).toEqual(["a"]);
+    await tx.migrate(Box, { rename: { old: "done" } });
+    await tx.insert(new Box({ value: "b", done: false }));
+  };
+  const db = await open({ models: [Box], migrations: [{ name: "rename", up }] });
+  await db.import(
+    plainFile(`${boxes([`'"a"'`])} ALTER TABLE boxes ADD COLUMN old TEXT NOT NULL DEFAULT 'true'`),
+  );
+  expect((await db.select(Box).order()).map(({ value, done }) => [value, done])).toEqual([
+    ["a", true],
+    ["b", false],
+  ]);
+});
+
+test("a plain column is recorded as a migration, which stops code that would write JSON into it", async () => {
+  const db = await openFile([define({ value: lazy(z.string()) })], boxes([`'"a"'`]));
+  expect(plainRows(await db.export(), "SELECT name FROM _sqliter_migrations")).toEqual([
+    ["_sqliter_plain_columns"],
+  ]);
+});

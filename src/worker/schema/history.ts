@@ -1,7 +1,7 @@
 // Which versioned migrations a database has run.
 
 import { SchemaVersionError } from "../../errors.js";
-import { HISTORY_TABLE } from "../../model/naming.js";
+import { CREATE_HISTORY, HISTORY_TABLE, PLAIN_COLUMNS } from "../../model/naming.js";
 import type { History, SchemaTasks, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, q } from "../../sql/fragment.js";
 import { Indexer } from "../search/indexer.js";
@@ -17,7 +17,7 @@ function findStanding(runner: StatementRunner, { migrations }: History): Standin
   const applied = objects.some(({ name }) => name === HISTORY_TABLE)
     ? runner.run(`SELECT name FROM ${HISTORY_TABLE}`)
     : [];
-  const unknown = applied.find((name) => !migrations.includes(name as string));
+  const unknown = applied.find((name) => name !== PLAIN_COLUMNS && !migrations.includes(name as string));
   if (unknown !== undefined) {
     throw new SchemaVersionError(
       `The database has run the migration "${unknown}", which this code does not know. Update the app.`,
@@ -55,8 +55,7 @@ export function needsUpgrade(
 /** Looks again inside the upgrade's transaction, since another tab may have been first. */
 export function startUpgrade(runner: StatementRunner, history: History): Standing {
   const standing = findStanding(runner, history);
-  if (hasCallbacks(standing, history))
-    runner.run(`CREATE TABLE IF NOT EXISTS ${HISTORY_TABLE} (name TEXT NOT NULL PRIMARY KEY)`);
+  if (hasCallbacks(standing, history)) runner.run(CREATE_HISTORY);
   for (const name of standing.pending) runner.run(q`INSERT INTO ${HISTORY_TABLE} VALUES (${bound(name)})`);
   runner.runAll(upgradeSearchSql(readObjects(runner)));
   return standing;

@@ -8,6 +8,7 @@ import { migrateTable } from "./migrate.js";
 import { reflectTable } from "./reflect.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { syncTables } from "./sync.js";
+import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Runs one of the page's schema tasks. The caller makes it all or nothing. */
 export function runSchemaTask(runner: StatementRunner, { task, args, specs }: SchemaRequest): unknown {
@@ -17,6 +18,8 @@ export function runSchemaTask(runner: StatementRunner, { task, args, specs }: Sc
       return needsUpgrade(runner, specs, args);
     case "startUpgrade":
       if (args.imported) checkPages(runner);
+      // Migrations read and write instances, so the columns must be plain before they run.
+      unwrapColumns(runner, specs);
       return startUpgrade(runner, args);
     case "sync":
       if (args.dropFirst) dropTable(runner, subject, args.dropFirst);

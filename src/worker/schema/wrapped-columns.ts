@@ -1,5 +1,6 @@
 // A column is wrapped if it holds its field's scalars, or its null, as JSON text: `"abc"` for abc. A database may have
 // such a column for a field that is JSON on its surface (see `describeSurface`). It is unwrapped once, in place.
+import { CREATE_HISTORY, HISTORY_TABLE, PLAIN_COLUMNS } from "../../model/naming.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, type Fragment, q, quote } from "../../sql/fragment.js";
 import { editColumn } from "./column-text.js";
@@ -30,6 +31,7 @@ export function markPlain(runner: StatementRunner, spec: TableSpec, column: Colu
   let name = `${MARK_PREFIX}${spec.name}_${column.name}`;
   while (objects.some((object) => sameName(object.name, name))) name += "_";
   runner.run(`CREATE INDEX ${quote(name)} ON ${quote(spec.name)} (${quote(column.name)}) WHERE 0`);
+  runner.runAll([CREATE_HISTORY, q`INSERT OR IGNORE INTO ${HISTORY_TABLE} VALUES (${bound(PLAIN_COLUMNS)})`]);
 }
 
 /** The stored columns that may be wrapped. */
