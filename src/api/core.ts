@@ -10,6 +10,7 @@ import { type Change, NO_TRANSACTION, type OpenOptions, type Statement } from ".
 import { ResultCache } from "../session/cache.js";
 import { DatabaseSession } from "../session/database-session.js";
 import type { Executor, LiveQuery } from "../session/executor.js";
+import { runSchemaTask } from "../session/schema-tasks.js";
 import { Session, type Shared } from "../session/session.js";
 import { TrackingSession } from "../session/tracking-session.js";
 import {
@@ -178,7 +179,7 @@ export class Core implements Shared {
       const opener = new Session(this);
       opener.handle = this.session.handle;
       const isBehind = (): Promise<boolean> =>
-        opener.schema("inspect", historyOf(options), this.catalog.tables);
+        runSchemaTask(opener, "inspect", historyOf(options), this.catalog.tables);
       if (reset || (await isBehind())) {
         await this.#upgrade(opener, reset ? { from: "nothing" } : {}).catch(async (error: Error) => {
           // Without Web Locks, or after a freeze, another tab may have done the same upgrade first.

@@ -1,3 +1,6 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+
+import { checkWrite } from "../arguments.js";
 import type { Model } from "../model/field-specs.js";
 import { isInternalName } from "../model/naming.js";
 import type { Table } from "../model/table.js";
@@ -10,6 +13,7 @@ import type { Selectable } from "../query/result-types.js";
 import { CatalogScope } from "../query/scope.js";
 import { junctionSpecs } from "../schema/junction-specs.js";
 import { readAll } from "../session/executor.js";
+import { runSchemaTask } from "../session/schema-tasks.js";
 import type { Session } from "../session/session.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
@@ -23,6 +27,7 @@ import {
   writeInstance,
 } from "../write/instance-writes.js";
 import { deleteByKey, updateRows, writeStatement } from "../write/query-writes.js";
+import { MIGRATE_OPTIONS, type MigrateOptions, migrateTable } from "./migrate.js";
 import { Reader } from "./reader.js";
 
 /** Any instance of a model, whole or partial. */
@@ -36,14 +41,6 @@ export interface ExecuteResult<Row = Record<string, SqlValue>> {
   rows: Row[];
   /** The rows inserted, updated or deleted, not counting triggers and cascades. */
   changes: number;
-}
-
-/** The second argument of `migrate`. */
-export interface MigrateOptions {
-  /** From the old column's name to the new field's name. */
-  rename?: Readonly<Record<string, string>>;
-  /** The columns that may be lost. */
-  drop?: readonly string[];
 }
 
 function dropTask(table: Table): DropTask {
@@ -154,13 +151,13 @@ export class DataAccess extends Reader {
     const tables = this.#register(model);
     const table = this.#session.catalog.tableOf(model);
     const task = { mustBeNew: !existsOk, dropFirst: force ? dropTask(table) : undefined };
-    await this.#session.schema("sync", task, [...tables, table]);
+    await runSchemaTask(this.#session, "sync", task, [...tables, table]);
   }
 
   /** Drops a model's table and junctions. It is refused while rows of other tables point at its rows. */
   async dropTable(model: Model<unknown>): Promise<void> {
     const table = this.#session.catalog.tableOf(model);
-    await this.#session.schema("drop", dropTask(table), [table]);
+    await runSchemaTask(this.#session, "drop", dropTask(table), [table]);
   }
 
   /** The names of the tables, junctions included, in alphabetical order. */
@@ -178,19 +175,9 @@ export class DataAccess extends Reader {
    * @example
    * await tx.migrate(Book, { rename: { name: "title" }, drop: ["isbn"] });
    */
-  async migrate(model: Model<unknown>, { rename, drop = [] }: MigrateOptions = {}): Promise<void> {
-    const { catalog, migration } = this.#session;
-    const table = catalog.tableOf(model);
-    const targets = [...table.relations.values()].flatMap((relation) =>
-      relation.kind === "forward" || (relation.kind === "many" && relation.declared) ? relation.target : [],
-    );
-    const postpone = Boolean(migration?.more && catalog.tables.includes(table));
-    const task = { rename: { ...rename }, drop: [drop].flat(), postpone, added: migration?.added ?? [] };
-    const run = (): Promise<string[]> => this.#session.schema("migrate", task, [...targets, table]);
-    // The calls that follow must know the model, whether or not this one is awaited.
-    const added = await (migration ? run() : catalog.registerUnlessFails(model, run));
-    if (migration) migration.added = added;
-    migration?.postponed[postpone ? "add" : "delete"](table);
+  async migrate<T>(model: Model<T>, options?: MigrateOptions<NoInfer<T>>): Promise<void> {
+    checkWrite("migrate", arguments, 1, MIGRATE_OPTIONS);
+    await migrateTable(this.#session, model, options ?? {});
   }
 
   /** A migration may use a model as it once was, which must not take the place of today's. */

@@ -5,6 +5,7 @@ import { CODECS } from "../model/codecs.js";
 import type { Key } from "../model/types.js";
 import type { CacheStats } from "../session/cache.js";
 import type { LiveQuery } from "../session/executor.js";
+import { runSchemaTask } from "../session/schema-tasks.js";
 import type { Expression, UntypedSql } from "../sql/expression.js";
 import type { SqlValue } from "../sql/fragment.js";
 import { type AsyncBaseModel, createModelClass, type ModelStatics } from "./base-model.js";
@@ -163,7 +164,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
   async reflect<Columns extends object = Record<string, SqlValue>>(
     table: string,
   ): Promise<ReflectedModel<Columns>> {
-    const { name, columns } = await this.#core.session.schema("reflect", { table: String(table) }, []);
+    const { name, columns } = await runSchemaTask(
+      this.#core.session,
+      "reflect",
+      { table: String(table) },
+      [],
+    );
     const fields = columns.map((column) => ({ ...column, codec: CODECS.any }));
     return createModelClass(
       assembleDefinition(name, fields, [], { tableName: name }),

@@ -4,6 +4,7 @@ import { TransactionError } from "../errors.js";
 import { HISTORY_TABLE, PLAIN_COLUMNS } from "../model/naming.js";
 import type { Statement } from "../protocol/messages.js";
 import type { History } from "../protocol/schema-messages.js";
+import { runSchemaTask } from "../session/schema-tasks.js";
 import type { MigrationRun } from "../session/session.js";
 import { TransactionSession } from "../session/transaction-session.js";
 import { q, render } from "../sql/fragment.js";
@@ -40,7 +41,8 @@ export async function upgrade(
   imported: boolean,
 ): Promise<void> {
   const { migrations = [], populate } = options;
-  const { isNew, pending } = await session.schema(
+  const { isNew, pending } = await runSchemaTask(
+    session,
     "startUpgrade",
     { ...historyOf(options), imported },
     session.catalog.tables,
@@ -53,6 +55,6 @@ export async function upgrade(
   }
   for (const table of run.postponed) await runCallback(session, (tx) => tx.migrate(table.model));
   session.migration = undefined;
-  await session.schema("sync", {}, session.catalog.tables);
+  await runSchemaTask(session, "sync", {}, session.catalog.tables);
   if (isNew && populate) await runCallback(session, populate);
 }

@@ -72,8 +72,3 @@ export function definitionOf(model: unknown): Definition {
 export function targetName({ target }: Reference<unknown>): string {
   return typeof target === "string" ? target : definitionOf(target).name;
 }
-
-/** Whether a key of these column types is one integer, which SQLite makes the row's own number. */
-export function isIntegerKey(types: readonly (string | undefined)[]): boolean {
-  return types.length === 1 && types[0] === "INTEGER";
-}

@@ -71,11 +71,6 @@ export function searchTableName(table: string): string {
   return `${OWN_PREFIX}${table}_search`;
 }
 
-/** Gives the index a number for each row of a table whose key is not one integer. */
-export function searchKeysName(table: string): string {
-  return `${searchTableName(table)}_keys`;
-}
-
 /** Lists the versioned migrations that have run. */
 export const HISTORY_TABLE = "_sqliter_migrations";
 

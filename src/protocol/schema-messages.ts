@@ -1,5 +1,5 @@
 // Schema work runs in the worker, next to the rows that it reads and copies. Models reach it as plain data.
-import type { SqlValue, Statement } from "./messages.js";
+import type { SqlValue } from "./messages.js";
 
 export interface ColumnSpec {
   name: string;
@@ -85,10 +85,6 @@ export type SchemaRequest = {
 
 export interface SchemaAnswer {
   value?: unknown;
-  /** The task was rolled back, and is to be sent again with so many `defaults` in one column. */
-  needs?: { table: string; column: string; count: number };
   /** Date columns that the library did not declare, which may hold either storage. */
   foreignDates: [table: string, column: string][];
-  /** What it has run, if that was asked for. */
-  log: (Statement & { ms: number })[];
 }

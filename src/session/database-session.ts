@@ -24,7 +24,7 @@ export class DatabaseSession extends Session {
     return this.shared.held.size > 0 || this.#gathered !== NO_TRANSACTION;
   }
 
-  protected override get readsIn(): TransactionId {
+  override get readsIn(): TransactionId {
     return this.#gathered;
   }
 

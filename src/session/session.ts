@@ -3,16 +3,13 @@ import type { Catalog } from "../model/catalog.js";
 import type { Table } from "../model/table.js";
 import {
   NO_TRANSACTION,
-  type Question,
   type RequestName,
   type Requests,
   type Result,
   type TransactionId,
   type WriteAnswer,
 } from "../protocol/messages.js";
-import type { SchemaRequest, SchemaTask, SchemaTasks, TableSpec } from "../protocol/schema-messages.js";
 import type { WriteRequest } from "../protocol/write-messages.js";
-import { specsOf } from "../schema/table-specs.js";
 import { type Fragment, render } from "../sql/fragment.js";
 import type { CacheOptions, Executor, Handle, LiveQuery, RowListener } from "./executor.js";
 import type { Fate } from "./fate.js";
@@ -46,9 +43,6 @@ export interface MigrationRun {
   postponed: Set<Table>;
   added: string[];
 }
-
-/** Enough draws of a default to tell a constant from a function. */
-const DEFAULT_DRAWS = 4;
 
 /**
  * An executor over the connection. By itself it sends straight to a database that may still be opening, as the opening
@@ -89,7 +83,7 @@ export class Session implements Executor {
   }
 
   /** The transaction that its reads are sent to. */
-  protected get readsIn(): TransactionId {
+  get readsIn(): TransactionId {
     return this.transaction;
   }
 
@@ -111,30 +105,6 @@ export class Session implements Executor {
 
   undoLogOf(transaction: TransactionId): UndoLog | undefined {
     return this.shared.undoLogs.of(transaction);
-  }
-
-  /** Has the worker do a schema task for these models. */
-  async schema<T extends SchemaTask>(
-    task: T,
-    args: SchemaTasks[T][0],
-    tables: readonly Table[],
-  ): Promise<SchemaTasks[T][1]> {
-    const writes = task !== "inspect" && task !== "reflect";
-    const draws = new Map<string, number>();
-    const describe = (): TableSpec[] =>
-      specsOf(tables, (table, column) => draws.get(`${table}.${column}`) ?? (writes ? DEFAULT_DRAWS : 0));
-    const onQuestion = ({ topic, args }: Question): unknown => {
-      if (topic === "defaults") draws.set(`${args.table}.${args.column}`, args.count);
-      return describe();
-    };
-    const request = { task, args, specs: describe() } as SchemaRequest;
-    const answer = await this.request(
-      "schema",
-      () => ({ transaction: writes ? this.transaction : this.readsIn, request, writes }),
-      { onQuestion },
-    );
-    for (const [table, column] of answer.foreignDates) this.catalog.markForeignColumn(table, column);
-    return answer.value as SchemaTasks[T][1];
   }
 
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T> {

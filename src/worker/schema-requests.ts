@@ -27,7 +27,7 @@ export function handleSchemaRequest(
       try {
         return runTask(task, true);
       } catch (error) {
-        if (!(error instanceof NeedsDefaults && error.needs)) throw error;
+        if (!(error instanceof NeedsDefaults)) throw error;
         restart();
         task = { ...task, specs: yield* answerTo(caller.ask("defaults", error.needs)) };
       }

@@ -1,5 +1,7 @@
 // Field defaults, as column defaults and as values for rows that exist already.
-import type { ColumnSpec, SchemaAnswer, TableSpec } from "../../protocol/schema-messages.js";
+
+import type { Questions } from "../../protocol/messages.js";
+import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, join, q, quote, quoteAll, type SqlValue, sameValue, splitRows } from "../../sql/fragment.js";
 import { keyOf, type StoredTable } from "./introspect.js";
 import type { StatementRunner } from "./statement-runner.js";
@@ -8,9 +10,9 @@ const DAY_MS = 86_400_000;
 
 /** Ends a task that needs more draws of a default than the page has sent. */
 export class NeedsDefaults extends Error {
-  readonly needs: SchemaAnswer["needs"];
+  readonly needs: Questions["defaults"][0];
 
-  constructor(needs: SchemaAnswer["needs"]) {
+  constructor(needs: Questions["defaults"][0]) {
     super("More defaults are needed.");
     this.needs = needs;
   }

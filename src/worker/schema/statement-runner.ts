@@ -6,7 +6,7 @@ export type RunStatement = (statement: Statement, onRows?: (values: SqlValue[]) 
 
 /** What a schema task runs its statements on, and what it has to tell the page besides its answer. */
 export class StatementRunner {
-  readonly notes: Pick<SchemaAnswer, "foreignDates" | "log"> = { foreignDates: [], log: [] };
+  readonly notes: Pick<SchemaAnswer, "foreignDates"> = { foreignDates: [] };
   readonly #run: RunStatement;
 
   constructor(run: RunStatement) {
