@@ -1,3 +1,5 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead, checkWrite } from "../arguments.js";
 import { buildDefinition, type DefinitionOptions } from "../model/build-definition.js";
 import { DEFINITION, type Definition, definitionOf } from "../model/definition.js";
 import { fieldAccessors, initialise } from "../model/instance.js";
@@ -22,13 +24,27 @@ import { Expression } from "../sql/expression.js";
 import { writeInPlace } from "../write/instance-writes.js";
 import { moveTo } from "../write/pending-instance.js";
 import { refreshInstance } from "../write/refresh.js";
+import type { Assignments } from "../write/value-types.js";
 import type { DataAccess } from "./data-access.js";
 import type { AsyncLazyLoader } from "./lazy-loader.js";
 import type { AsyncManyToManyManager } from "./many-to-many-manager.js";
 import { installOwnAccessors } from "./relation-accessors.js";
 
+/** The form of `save` that takes values. */
+export interface SavesValues<F, HasTimestamps> {
+  /**
+   * Assigns the values and saves. If any is invalid, or the write is refused, the instance keeps its old ones.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.save({ title: "Emma", year: 1815 });
+   */
+  save(values: Assignments<{ readonly "~shape": Shape<F, HasTimestamps> }>): Promise<this>;
+}
+
 /** An instance of a model with the fields `F`. */
 export type ModelInstance<F, HasTimestamps> = AsyncBaseModel &
+  SavesValues<F, HasTimestamps> &
   Values<F, HasTimestamps> & {
     -readonly [K in ForeignKeyNames<F>]: AsyncLazyLoader<TargetOf<F[K]>> | NullOf<F[K]>;
   } & { readonly [K in ManyToManyNames<F>]: AsyncManyToManyManager<TargetOf<F[K]>> } & {
@@ -40,9 +56,19 @@ type Plain<T> = { -readonly [K in keyof ValuesOf<T> & keyof T]: T[K] };
 
 /** The statics of every model class. */
 export interface ModelStatics {
-  /** The name of the model's table. */
+  /**
+   * The name of the model's table.
+   *
+   * @example
+   * Book.getTableName(); // "books"
+   */
   getTableName(): string;
-  /** The name of the key's field; for a composite key, the names of its fields. */
+  /**
+   * The name of the key's field; for a composite key, the names of its fields.
+   *
+   * @example
+   * Book.getPrimaryKey(); // "pk"
+   */
   getPrimaryKey(): string | string[];
 }
 
@@ -123,29 +149,64 @@ export class AsyncBaseModel {
       : undefined;
   }
 
-  /** Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database. */
+  /**
+   * Writes the fields that have changed. An instance that is not stored yet is inserted, if it has a database.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * book.year = 1815;
+   * await book.save();
+   */
   async save(): Promise<this> {
-    await writeInPlace(this, "save");
+    checkWrite("save", arguments, 1);
+    // Only a model's own type knows its values: see `SavesValues`.
+    await writeInPlace(this, "save", arguments[0]);
     return this;
   }
 
-  /** Deletes the row. */
+  /**
+   * Deletes the row.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.delete();
+   */
   async delete(): Promise<void> {
+    checkWrite("delete", arguments, 0);
     await writeInPlace(this, "delete");
   }
 
-  /** Reads the row again. Unsaved edits and loaded relations are dropped. */
+  /**
+   * Reads the row again. Unsaved edits and loaded relations are dropped.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.refresh();
+   */
   async refresh(): Promise<this> {
+    checkRead("refresh", arguments, 0);
     await refreshInstance(this as unknown as Instance);
     return this;
   }
 
-  /** Resolves to the instance itself, so `book.author.fetch()` works whether or not the author is loaded. */
+  /**
+   * Resolves to the instance itself, so `book.author.fetch()` works whether or not the author is loaded.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * const author = await book.author.fetch();
+   */
   async fetch(): Promise<this> {
     return this;
   }
 
-  /** Binds the instance to a database, or to a transaction until that ends, and returns it. */
+  /**
+   * Binds the instance to a database, or to a transaction until that ends, and returns it.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await db.transaction((tx) => book.using(tx).delete());
+   */
   using(tx: Handle): this {
     const state = stateOf(this);
     const executor = executorOf(tx);
@@ -156,7 +217,13 @@ export class AsyncBaseModel {
     return this;
   }
 
-  /** The fields and ids, as a plain object. Under `JSON.stringify`, bigints become strings and collections arrays. */
+  /**
+   * The fields and ids, as a plain object. Under `JSON.stringify`, bigints become strings and collections arrays.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * const { title, authorId } = book.toJSON();
+   */
   toJSON<Self>(this: Self): Plain<Self>;
   toJSON(key?: string): unknown {
     const fields = { ...this };

@@ -1,6 +1,6 @@
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
 
-import { checkWrite } from "../arguments.js";
+import { checkRead, checkWrite, refuseMistake } from "../arguments.js";
 import type { Model } from "../model/field-specs.js";
 import { isInternalName } from "../model/naming.js";
 import type { Table } from "../model/table.js";
@@ -19,6 +19,7 @@ import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
 import { verbatim } from "../sql/sql-tag.js";
 import { anyValue, encodeArgument, encodeText } from "../sql/values.js";
+import { getOrCreate } from "../write/get-or-create.js";
 import {
   type BulkInsertOptions,
   type InsertOptions,
@@ -27,12 +28,21 @@ import {
   writeInstance,
 } from "../write/instance-writes.js";
 import { deleteByKey, updateRows, writeStatement } from "../write/query-writes.js";
+import type { Assignments } from "../write/value-types.js";
 import { MIGRATE_OPTIONS, type MigrateOptions, migrateTable } from "./migrate.js";
 import { Reader } from "./reader.js";
 
 /** Any instance of a model, whole or partial. */
 interface Stored {
   readonly "~shape": unknown;
+}
+
+/** The options of `upsert`. */
+export interface UpsertOptions<T> {
+  /** The key or unique fields by which a row is met. By default, any of them. */
+  on?: Selectable<T> | readonly Selectable<T>[];
+  /** The only fields that a row which is met gets. The instance then gets the others from that row. */
+  update?: readonly Selectable<T>[];
 }
 
 /** What `execute` gives. */
@@ -58,37 +68,87 @@ export class DataAccess extends Reader {
     session.handle = this;
   }
 
-  /** Stores a new instance, and any unsaved ones that it was given. It gains its key and timestamps, and is returned. */
-  async insert<T extends Stored>(instance: T, { timestampOverride }: InsertOptions = {}): Promise<T> {
-    await writeInstance(this.#session, instance, { kind: "insert", keepsTimestamps: timestampOverride });
+  /**
+   * Stores a new instance, and any unsaved ones that it was given. It gains its key and timestamps, and is returned.
+   *
+   * @example
+   * const jane = await db.insert(new Author({ name: "Jane Austen" }));
+   */
+  async insert<T extends Stored>(instance: T, options?: InsertOptions): Promise<T> {
+    checkWrite("insert", arguments, 1, { timestampOverride: "boolean" });
+    await writeInstance(this.#session, instance, {
+      kind: "insert",
+      keepsTimestamps: options?.timestampOverride,
+    });
     return instance;
   }
 
-  /** Stores any number of new instances of one model, all or none, and returns them. */
-  async bulkInsert<T extends Stored>(instances: readonly T[], options: BulkInsertOptions = {}): Promise<T[]> {
+  /**
+   * Stores any number of new instances of one model, all or none, and returns them.
+   *
+   * @example
+   * await db.bulkInsert(["red", "green"].map((name) => new Tag({ name })));
+   */
+  async bulkInsert<T extends Stored>(instances: readonly T[], options?: BulkInsertOptions): Promise<T[]> {
+    checkWrite("bulkInsert", arguments, 1, { timestampOverride: "boolean", onProgress: "function" });
     if (!Array.isArray(instances)) throw new TypeError("bulkInsert takes an array of instances.");
     const all = [...instances];
-    if (all.length > 0) await insertInstances(this.#session, all, options);
+    if (all.length > 0) await insertInstances(this.#session, all, options ?? {});
     return all;
   }
 
-  /** Writes the fields of an instance that have changed, and `updatedAt`. Returns the instance. */
-  async update<T extends Stored>(instance: T): Promise<T> {
-    await writeInstance(this.#session, instance, { kind: "update" });
+  /**
+   * Assigns `values`, all or none, and writes the fields that have changed and `updatedAt`. Returns the instance.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await db.update(book, { year: 1815 });
+   */
+  async update<T extends Stored>(instance: T, values?: Assignments<NoInfer<T>>): Promise<T> {
+    checkWrite("update", arguments, 2);
+    await writeInstance(this.#session, instance, { kind: "update" }, values);
     return instance;
   }
 
-  /** Inserts an instance, or updates the row that has the same key or unique fields. `on` says which of those count. */
-  async upsert<T extends Stored>(
-    instance: T,
-    { on }: { on?: Selectable<T> | readonly Selectable<T>[] } = {},
-  ): Promise<T> {
-    const targets = on === undefined ? on : ([on].flat() as string[]);
-    await upsertInstance(this.#session, instance, targets);
+  /**
+   * Inserts an instance, or updates the row that has the same key or unique fields. `on` says which of those count.
+   *
+   * @example
+   * await db.upsert(new Book({ pk: 1, title: "Emma", authorId: 1 }), { on: "pk", update: ["title"] });
+   */
+  async upsert<T extends Stored>(instance: T, options?: UpsertOptions<T>): Promise<T> {
+    checkWrite("upsert", arguments, 1, { on: "any", update: "any" });
+    await upsertInstance(this.#session, instance, options ?? {});
     return instance;
   }
 
-  /** Sets fields on the rows that match, and returns their number. */
+  /**
+   * Finds the first row that has the values of `where`, or else inserts one with those and the `defaults`.
+   * No other write, of any tab, can come between the two.
+   *
+   * @example
+   * const { instance: tag, created } = await db.getOrCreate(Tag, { name: "classic" });
+   */
+  async getOrCreate<T>(
+    model: Model<T>,
+    where: Assignments<NoInfer<T>>,
+    defaults: Assignments<NoInfer<T>> = {},
+  ): Promise<{ instance: T; created: boolean }> {
+    checkWrite("getOrCreate", arguments, 3);
+    return getOrCreate(
+      this.#session,
+      this.#session.catalog.tableOf(model),
+      where,
+      defaults,
+    ) as Promise<never>;
+  }
+
+  /**
+   * Sets fields on the rows that match, and returns their number.
+   *
+   * @example
+   * await db.updateWhere(Book, { year: null }, { year: 1900 });
+   */
   updateWhere<T, const W extends object>(
     model: Model<T>,
     where: Where<NoInfer<T>, W> & WithKeys<W>,
@@ -101,6 +161,7 @@ export class DataAccess extends Reader {
     values: Changes<NoInfer<T>>,
   ): Promise<number>;
   async updateWhere(model: Model<unknown>, where: object, values: object): Promise<number> {
+    checkWrite("updateWhere", arguments, 3);
     return updateRows(
       this.#session,
       addFilters(startQuery(this.#session.catalog.tableOf(model)), [where]),
@@ -108,8 +169,14 @@ export class DataAccess extends Reader {
     );
   }
 
-  /** Deletes the row with this key. */
+  /**
+   * Deletes the row with this key.
+   *
+   * @example
+   * await db.delete(Book, 1);
+   */
   async delete<T>(model: Model<T>, pk: KeyOf<T>): Promise<void> {
+    checkWrite("delete", arguments, 2);
     await deleteByKey(this.#session, this.#session.catalog.tableOf(model), pk);
   }
 
@@ -128,14 +195,17 @@ export class DataAccess extends Reader {
     statement: Expression<unknown> | string,
     params: readonly unknown[] = [],
   ): Promise<ExecuteResult> {
+    checkWrite("execute", arguments, statement instanceof Expression ? 1 : 2);
+    const scope = new CatalogScope(this.#session.catalog);
     if (!Array.isArray(params)) throw new TypeError("execute takes its parameters as an array.");
     const fragment: Fragment =
       statement instanceof Expression
-        ? verbatim(resolve(statement, new CatalogScope(this.#session.catalog)))
+        ? verbatim(resolve(statement, scope))
         : {
             sql: encodeText(statement),
             params: Array.from(params, (value, at) => encodeArgument(anyValue, value, `parameter ${at + 1}`)),
           };
+    refuseMistake(scope.mistake);
     const { values, changes, columns = [] } = await writeStatement(this.#session, fragment, "script");
     const rows = splitRows(values, columns.length || 1).map((row) =>
       Object.fromEntries(columns.map((name, at) => [name, row[at] as SqlValue])),
@@ -143,25 +213,41 @@ export class DataAccess extends Reader {
     return { rows, changes };
   }
 
-  /** Makes a model known, and creates its table, junctions and indexes, and those of the classes that it points at. */
-  async createTable(
-    model: Model<unknown>,
-    { existsOk = true, force = false }: { existsOk?: boolean; force?: boolean } = {},
-  ): Promise<void> {
+  /**
+   * Makes a model known, and creates its table, junctions and indexes, and those of the classes that it points at.
+   *
+   * @example
+   * await db.createTable(Book);
+   */
+  async createTable(model: Model<unknown>, options?: { existsOk?: boolean; force?: boolean }): Promise<void> {
+    checkWrite("createTable", arguments, 1, { existsOk: "boolean", force: "boolean" });
+    const { existsOk = true, force = false } = options ?? {};
     const tables = this.#register(model);
     const table = this.#session.catalog.tableOf(model);
     const task = { mustBeNew: !existsOk, dropFirst: force ? dropTask(table) : undefined };
     await runSchemaTask(this.#session, "sync", task, [...tables, table]);
   }
 
-  /** Drops a model's table and junctions. It is refused while rows of other tables point at its rows. */
+  /**
+   * Drops a model's table and junctions. It is refused while rows of other tables point at its rows.
+   *
+   * @example
+   * await db.dropTable(Book);
+   */
   async dropTable(model: Model<unknown>): Promise<void> {
+    checkWrite("dropTable", arguments, 1);
     const table = this.#session.catalog.tableOf(model);
     await runSchemaTask(this.#session, "drop", dropTask(table), [table]);
   }
 
-  /** The names of the tables, junctions included, in alphabetical order. */
+  /**
+   * The names of the tables, junctions included, in alphabetical order.
+   *
+   * @example
+   * const names = await db.getTableNames();
+   */
   async getTableNames(): Promise<string[]> {
+    checkRead("getTableNames", arguments, 0);
     const names = await readAll(
       this.#session,
       "SELECT name FROM sqlite_schema WHERE type = 'table' ORDER BY name",

@@ -1,3 +1,5 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkWrite } from "../arguments.js";
 import { destroyStored } from "../connection/destroy.js";
 import type { DatabaseEvents } from "../live/events.js";
 import { assembleDefinition } from "../model/build-definition.js";
@@ -83,7 +85,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
     return db;
   }
 
-  /** Removes a stored database. Tabs that have it open get an `error` event, and can still read their copy. */
+  /**
+   * Removes a stored database. Tabs that have it open get an `error` event, and can still read their copy.
+   *
+   * @example
+   * await AsyncSqliterDB.destroy("library");
+   */
   static async destroy(name: string): Promise<void> {
     if (checkName(name) !== MEMORY_NAME) await destroyStored(name);
   }
@@ -98,17 +105,32 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
     return this.#core.session.inTransaction;
   }
 
-  /** Opens the database now. After a failure, the next call tries again. */
+  /**
+   * Opens the database now. After a failure, the next call tries again.
+   *
+   * @example
+   * await db.connect();
+   */
   async connect(): Promise<void> {
     await this.#core.ready();
   }
 
-  /** Waits until earlier writes are stored and other tabs' commits are read. Rejects if a deferred write has failed. */
+  /**
+   * Waits until earlier writes are stored and other tabs' commits are read. Rejects if a deferred write has failed.
+   *
+   * @example
+   * await db.flush();
+   */
   async flush(): Promise<void> {
     await this.#core.session.request("flush", () => ({}));
   }
 
-  /** Stores what is pending, rolls back open transactions and ends the worker. Later calls reject. */
+  /**
+   * Stores what is pending, rolls back open transactions and ends the worker. Later calls reject.
+   *
+   * @example
+   * await db.close();
+   */
   close(): Promise<void> {
     return this.#core.close();
   }
@@ -126,41 +148,83 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
    *   await tx.insert(new Book({ title: "Emma", author }));
    * });
    */
-  transaction<T>(work: (tx: Transaction) => T | PromiseLike<T>): Promise<T> {
+  async transaction<T>(work: (tx: Transaction) => T | PromiseLike<T>): Promise<T> {
+    checkWrite("transaction", arguments, 1);
     return runTransaction(this.#core.session, work);
   }
 
-  /** Opens a transaction, to be ended with `tx.commit()` or `tx.rollback()`. With `await using`, it rolls back if left open. */
-  begin(): Promise<Transaction> {
+  /**
+   * Opens a transaction, to be ended with `tx.commit()` or `tx.rollback()`. With `await using`, it rolls back if left open.
+   *
+   * @example
+   * await using tx = await db.begin();
+   * await tx.select(Book).filter({ year: null }).delete();
+   * await tx.commit();
+   */
+  async begin(): Promise<Transaction> {
+    checkWrite("begin", arguments, 0);
     return beginTransaction(this.#core.session);
   }
 
-  /** With `autoCommit: false`, stores the writes that have gathered. */
+  /**
+   * With `autoCommit: false`, stores the writes that have gathered.
+   *
+   * @example
+   * await db.insert(new Tag({ name: "classic" }));
+   * await db.commit();
+   */
   commit(): Promise<void> {
     return this.#core.session.endGathering("commit");
   }
 
-  /** With `autoCommit: false`, drops the writes that have gathered. */
+  /**
+   * With `autoCommit: false`, drops the writes that have gathered.
+   *
+   * @example
+   * await db.insert(new Tag({ name: "mistake" }));
+   * await db.rollback();
+   */
   rollback(): Promise<void> {
     return this.#core.session.endGathering("rollback");
   }
 
-  /** The result of `read`, now and after each commit that changes it. Only reads through `reader` and its instances are followed. */
+  /**
+   * The result of `read`, now and after each commit that changes it. Only reads through `reader` and its instances are followed.
+   *
+   * @example
+   * db.live((reader) => reader.select(Book).count()).subscribe(console.log);
+   */
   live<T>(read: (reader: Reader) => T | PromiseLike<T>): LiveQuery<T> {
     return this.#core.live(async (executor) => read(new Reader(executor)));
   }
 
-  /** The last committed state, as a standard SQLite file. */
+  /**
+   * The last committed state, as a standard SQLite file.
+   *
+   * @example
+   * const backup = new Blob([await db.export()]);
+   */
   async export(): Promise<Uint8Array<ArrayBuffer>> {
     return (await this.#core.session.request("export", () => ({}))) as Uint8Array<ArrayBuffer>;
   }
 
-  /** Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays. */
-  async import(file: Uint8Array | ArrayBuffer | Blob, options: ImportOptions = {}): Promise<void> {
-    await this.#core.import(readSqliteFile(file, options));
+  /**
+   * Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays.
+   *
+   * @example
+   * await db.import(await (await fetch("/library.db")).blob());
+   */
+  async import(file: Uint8Array | ArrayBuffer | Blob, options?: ImportOptions): Promise<void> {
+    checkWrite("import", arguments, 1, { onProgress: "function" });
+    await this.#core.import(readSqliteFile(file, options ?? {}));
   }
 
-  /** A model class for a table that has none. Give the columns' types as the type argument, if you know them. */
+  /**
+   * A model class for a table that has none. Give the columns' types as the type argument, if you know them.
+   *
+   * @example
+   * const Track = await db.reflect<{ TrackId: number; Name: string }>("Track");
+   */
   async reflect<Columns extends object = Record<string, SqlValue>>(
     table: string,
   ): Promise<ReflectedModel<Columns>> {
@@ -176,7 +240,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
     ) as ReflectedModel<Columns>;
   }
 
-  /** The database's size, and the browser's quota and eviction status for the site. */
+  /**
+   * The database's size, and the browser's quota and eviction status for the site.
+   *
+   * @example
+   * const { size, persisted } = await db.storage();
+   */
   async storage(): Promise<StorageInfo> {
     await this.connect();
     const manager = this.isMemory ? undefined : navigator.storage;
@@ -188,27 +257,52 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
     return { size, usage: estimate?.usage ?? null, quota: estimate?.quota ?? null, persisted };
   }
 
-  /** Asks the browser not to evict the site's data, and resolves to whether it agreed. It may ask the user. */
+  /**
+   * Asks the browser not to evict the site's data, and resolves to whether it agreed. It may ask the user.
+   *
+   * @example
+   * if (!(await db.requestPersistence())) console.warn("Keep a backup.");
+   */
   async requestPersistence(): Promise<boolean> {
     return !this.isMemory && ((await globalThis.navigator?.storage?.persist?.()) ?? false);
   }
 
-  /** Listens to an event, and returns a function that stops listening. */
+  /**
+   * Listens to an event, and returns a function that stops listening.
+   *
+   * @example
+   * const stop = db.on("change", ({ tables }) => console.log(tables));
+   */
   on<E extends keyof DatabaseEvents>(event: E, listener: (event: DatabaseEvents[E]) => void): () => void {
     return this.#core.events.on(event, listener);
   }
 
-  /** The result cache's hits and misses. */
+  /**
+   * The result cache's hits and misses.
+   *
+   * @example
+   * const { hitRate } = db.getCacheStats();
+   */
   getCacheStats(): CacheStats {
     return this.#core.cache.stats;
   }
 
-  /** Empties the result cache, and keeps its statistics. */
+  /**
+   * Empties the result cache, and keeps its statistics.
+   *
+   * @example
+   * db.clearCache();
+   */
   clearCache(): void {
     this.#core.cache.clear();
   }
 
-  /** Sets the result cache's statistics to zero. */
+  /**
+   * Sets the result cache's statistics to zero.
+   *
+   * @example
+   * db.resetCacheStats();
+   */
   resetCacheStats(): void {
     this.#core.cache.resetStats();
   }

@@ -14,9 +14,21 @@ import { contextOf, requireExecutor, tableOf } from "../session/instance-context
 
 /** A foreign key's target, which may not be loaded yet. An instance is one too, so it can be assigned. */
 export interface AsyncLazyLoader<out T> {
-  /** Loads the row once, and remembers it. Loaders fetched in the same tick share one query. */
+  /**
+   * Loads the row once, and remembers it. Loaders fetched in the same tick share one query.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * const author = await book.author.fetch();
+   */
   fetch(): Promise<T>;
-  /** A loader that reads through a transaction. */
+  /**
+   * A loader that reads through a transaction.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await db.transaction((tx) => book.author.using(tx).fetch());
+   */
   using(tx: Handle): AsyncLazyLoader<T>;
 }
 

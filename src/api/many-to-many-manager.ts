@@ -1,5 +1,7 @@
-import type { Instance } from "../model/state.js";
+import { checkWrite } from "../arguments.js";
+import { type Instance, isInstance } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
+import type { KeyOf } from "../model/types.js";
 import type { Executor } from "../session/executor.js";
 import { findNextExecutor } from "../session/instance-context.js";
 import { changeLinks, type LinkChange } from "../write/link-writes.js";
@@ -19,8 +21,8 @@ export interface ManyToManySqlMetadata {
   symmetrical: boolean;
 }
 
-/** Instances, or one array of them. */
-type Members<T> = readonly T[] | readonly [readonly T[]];
+/** Instances or keys, or one array of them. */
+type Members<T> = readonly (T | KeyOf<T>)[] | readonly [readonly (T | KeyOf<T>)[]];
 
 /** The rows linked to one instance: the whole query builder scoped to it, and ways to change the links. */
 export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
@@ -49,30 +51,56 @@ export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
     };
   }
 
-  /** Links stored instances. Adding one twice is harmless. */
+  /**
+   * Links stored instances, or the rows with these keys. Adding one twice is harmless.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.tags.add(await db.insert(new Tag({ name: "classic" })), 7);
+   */
   add(...instances: Members<T>): Promise<void> {
     return this.#change({ add: instances.flat() });
   }
 
-  /** Unlinks instances. The rows themselves stay. */
+  /**
+   * Unlinks instances, or the rows with these keys. The rows themselves stay.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.tags.remove(7);
+   */
   remove(...instances: Members<T>): Promise<void> {
     return this.#change({ remove: instances.flat() });
   }
 
-  /** Makes these the only linked instances. */
+  /**
+   * Makes these the only linked rows. Unsaved instances among them are inserted.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.tags.set([7, new Tag({ name: "new" })]);
+   */
   set(...instances: Members<T>): Promise<void> {
     const members = instances.flat();
-    return this.#change({ keep: members, add: members });
+    return this.#change({ keep: members, add: members, insertsNew: true });
   }
 
-  /** Removes all links. The rows themselves stay. */
-  clear(): Promise<void> {
+  /**
+   * Removes all links. The rows themselves stay.
+   *
+   * @example
+   * const book = await db.select(Book).fetchOneOrThrow();
+   * await book.tags.clear();
+   */
+  async clear(): Promise<void> {
+    // biome-ignore lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+    checkWrite("clear", arguments, 0);
     return this.#change({ keep: [] });
   }
 
   async #change(change: LinkChange): Promise<void> {
     const owner = this.#owner;
-    const others = (change.add ?? change.remove ?? []) as Instance[];
+    const others = (change.add ?? change.remove ?? []).filter(isInstance);
     const executor = this.#chosen ?? findNextExecutor(owner);
     if (!executor) throw unsavedMember(this.#relation, this.#relation.owner.definition.name);
     await changeLinks(executor, this.#relation, owner, change);

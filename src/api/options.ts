@@ -1,3 +1,4 @@
+import { checkRead, type OptionTypes } from "../arguments.js";
 import type { Model } from "../model/field-specs.js";
 import type { Durability } from "../protocol/messages.js";
 import { checkTtl } from "../query/query.js";
@@ -64,7 +65,27 @@ export function checkName(name: unknown): string {
   throw new TypeError("A database needs a name, or the option memory: true.");
 }
 
+const OPTION_TYPES: Record<keyof DatabaseOptions, OptionTypes[string]> = {
+  memory: "boolean",
+  models: "any",
+  migrations: "any",
+  populate: "function",
+  durability: "any",
+  autoCommit: "boolean",
+  reset: "boolean",
+  debug: "boolean",
+  logger: "any",
+  cacheEnabled: "boolean",
+  cacheMaxSize: "number",
+  cacheTtl: "any",
+  cacheMaxMemoryMb: "number",
+  busyTimeoutMs: "number",
+  worker: "function",
+  wasm: "any",
+};
+
 export function checkOptions(options: DatabaseOptions): void {
+  checkRead("AsyncSqliterDB", [options], 0, OPTION_TYPES);
   const { durability = "normal", busyTimeoutMs = 0, cacheTtl, migrations = [] } = options;
   if (!["normal", "strict", "deferred"].includes(durability)) {
     throw new RangeError('durability is "normal", "strict" or "deferred".');

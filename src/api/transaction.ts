@@ -12,22 +12,50 @@ export class Transaction extends DataAccess implements AsyncDisposable {
     this.#session = session;
   }
 
-  /** Runs `work` in a savepoint, which a throw rolls back without ending this transaction. */
+  /**
+   * Runs `work` in a savepoint, which a throw rolls back without ending this transaction.
+   *
+   * @example
+   * await db.transaction(async (tx) => {
+   *   await tx.transaction((inner) => inner.insert(new Tag({ name: "maybe" }))).catch(console.warn);
+   * });
+   */
   transaction<T>(work: (tx: Transaction) => T | PromiseLike<T>): Promise<T> {
     return runTransaction(this.#session, work);
   }
 
-  /** Opens a savepoint, to be ended with `commit` or `rollback`. */
+  /**
+   * Opens a savepoint, to be ended with `commit` or `rollback`.
+   *
+   * @example
+   * await using tx = await db.begin();
+   * const savepoint = await tx.begin();
+   * await savepoint.rollback();
+   */
   begin(): Promise<Transaction> {
     return beginTransaction(this.#session);
   }
 
-  /** Keeps the writes. For a whole transaction it resolves once they are stored. */
+  /**
+   * Keeps the writes. For a whole transaction it resolves once they are stored.
+   *
+   * @example
+   * const tx = await db.begin();
+   * await tx.insert(new Tag({ name: "classic" }));
+   * await tx.commit();
+   */
   commit(): Promise<void> {
     return this.#session.commit();
   }
 
-  /** Drops the writes. Instances become as unsaved or as changed as they were. */
+  /**
+   * Drops the writes. Instances become as unsaved or as changed as they were.
+   *
+   * @example
+   * const tx = await db.begin();
+   * await tx.select(Book).delete();
+   * await tx.rollback();
+   */
   rollback(): Promise<void> {
     return this.#session.rollback();
   }

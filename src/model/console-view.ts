@@ -9,9 +9,10 @@ const views: WeakMap<object, object> = new WeakMap();
 
 /** An object of the instance's class, with its values as plain properties. */
 function viewOf(instance: object): object {
-  // A view inherits the hook, and is shown as it is.
   if (!isInstance(instance)) return instance;
-  const view: object = views.get(instance) ?? Object.create(Object.getPrototypeOf(instance));
+  // Without the hook of its class, a view is shown as it is. Vitest would call that hook for ever.
+  const view: object =
+    views.get(instance) ?? Object.create(Object.getPrototypeOf(instance), { [NODE_INSPECT]: {} });
   views.set(instance, view);
   for (const name of Object.keys(view)) Reflect.deleteProperty(view, name);
   for (const [name, value] of Object.entries(instance))

@@ -104,6 +104,12 @@ export interface InstanceWrite {
   keepsTimestamps?: boolean;
   /** The columns on which an upsert meets a row. */
   on?: number[];
+  /** The only columns that an upsert writes into the row that it meets. */
+  update?: number[];
+  /** The moments of the edits that came with the call. They must not be stored if it fails. */
+  ownEdits?: Moment[];
+  /** A query that comes first. If it finds a row, that is the result and nothing is written. */
+  unless?: StatementWrite;
   /** Set if the roots come in slices, or the page wants to hear of progress. */
   inSlices?: boolean;
 }
@@ -113,6 +119,8 @@ export interface LinkWrite {
   kind: "links";
   junction: JunctionLayout;
   owner: KeyRef;
+  /** Whether the instances to add are inserted if they are new. */
+  insertsNew?: boolean;
   add?: KeyRef[];
   remove?: KeyRef[];
   keep?: KeyRef[];

@@ -7,6 +7,8 @@ import { resolveField } from "../query/path.js";
 import { statementError } from "../query/statement-errors.js";
 import type { Executor } from "../session/executor.js";
 import { isBoundByWrite, requireExecutor, tableOf } from "../session/instance-context.js";
+import { assignValues } from "./assignments.js";
+import { pendingIn } from "./pending-instance.js";
 import { sendWrite, type WriteOptions } from "./sent-write.js";
 import { SnapshotSet } from "./snapshot-set.js";
 
@@ -45,44 +47,70 @@ async function send(
   }
 }
 
-/** Writes one instance, and stores the unsaved ones that it reaches. */
+/** Writes one instance, after assigning `values` to it, and stores the unsaved ones that it reaches. */
 export function writeInstance(
   executor: Executor,
   instance: unknown,
   operation: InstanceWrite,
+  values?: unknown,
 ): Promise<void> {
   const root = asInstance(instance);
+  const assigned = values === undefined ? undefined : assignValues(tableOf(executor, root), root, values);
+  if (assigned) operation.ownEdits = assigned.edits;
   const snapshots = new SnapshotSet(executor);
   const deletes = operation.kind === "delete";
   if (deletes) snapshots.addAlone(root);
   else snapshots.addRoots([root]);
-  return send(snapshots, root, operation, { skipsChecks: deletes });
+  return send(snapshots, root, operation, { skipsChecks: deletes, onAnswer: assigned?.onAnswer });
 }
 
 /** Saves or deletes an instance in its own database or transaction. */
-export function writeInPlace(instance: unknown, kind: "save" | "delete"): Promise<void> {
+export function writeInPlace(instance: unknown, kind: "save" | "delete", values?: unknown): Promise<void> {
   const executor = requireExecutor(asInstance(instance));
-  return writeInstance(executor, instance, {
-    kind,
-    needsEarlierWrite: isBoundByWrite(stateOf(instance), executor),
-  });
+  return writeInstance(
+    executor,
+    instance,
+    {
+      kind,
+      needsEarlierWrite: isBoundByWrite(stateOf(instance), executor),
+    },
+    values,
+  );
 }
 
-function conflictColumns(table: Table, on: readonly string[]): number[] {
-  const { key, name: model } = table.definition;
-  if (on.length === 0) throw new InvalidUpdateError("The on option of upsert needs a field.", { model });
-  return on
-    .flatMap((name) => (name === "pk" ? key : resolveField(table, name, InvalidUpdateError)))
-    .map(({ index }) => index);
+type Names = string | readonly string[] | undefined;
+
+function columnsOf(table: Table, names: Names): number[] | undefined {
+  if (names === undefined) return undefined;
+  const fields = [names]
+    .flat()
+    .flatMap((name) =>
+      name === "pk" ? table.definition.key : resolveField(table, name, InvalidUpdateError),
+    );
+  return fields.map(({ index }) => index);
 }
 
 export function upsertInstance(
   executor: Executor,
   instance: unknown,
-  on: readonly string[] | undefined,
+  options: { on?: Names; update?: Names },
 ): Promise<void> {
   const table = tableOf(executor, asInstance(instance));
-  return writeInstance(executor, instance, { kind: "upsert", on: on && conflictColumns(table, on) });
+  const { name: model, fields } = table.definition;
+  const [on, update] = [columnsOf(table, options.on), columnsOf(table, options.update)];
+  if (on?.length === 0) throw new InvalidUpdateError("The on option of upsert needs a field.", { model });
+  if (
+    update &&
+    (stateOf(instance).isPartial || update.some((index) => fields[index]?.primary || fields[index]?.builtIn))
+  ) {
+    const message =
+      "The update option of upsert needs a whole instance, and cannot name the key or a timestamp.";
+    throw new InvalidUpdateError(message, { model });
+  }
+  const writing = writeInstance(executor, instance, { kind: "upsert", on, update });
+  const pending = update && pendingIn(stateOf(instance), executor);
+  if (pending) pending.takesWholeRow = true;
+  return writing;
 }
 
 /** Inserts one or more instances of one model. Many are encoded a slice at a time, so that the page stays responsive. */

@@ -17,8 +17,10 @@ function tryValidate(snapshot: Snapshot): boolean {
   const { state, instance, adopters } = snapshot;
   let isCertain = true;
   const onRead = (read: State, { primary, builtIn, filled, foreignKey }: Field): void => {
-    const isAwaited = findUnanswered(read) ?? (read.isNew && read.id !== state.id);
-    if (isAwaited && (primary || builtIn || filled || foreignKey)) isCertain = false;
+    const pending = findUnanswered(read);
+    const isAwaited = pending ?? (read.isNew && read.id !== state.id);
+    if (isAwaited && (primary || builtIn || filled || foreignKey || pending?.takesWholeRow))
+      isCertain = false;
   };
   const { links } = state;
   try {

@@ -1,8 +1,9 @@
-import type { Instance } from "../model/state.js";
+import { type Instance, isInstance, TARGET_KEY } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
 import type { KeyRef, LinkWrite } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
 import { brokenRule } from "../sql/broken-rule.js";
+import { linkError } from "./members.js";
 import { missingLink } from "./refusals.js";
 import { sendWrite } from "./sent-write.js";
 import { SnapshotSet } from "./snapshot-set.js";
@@ -12,6 +13,20 @@ export interface LinkChange {
   add?: readonly unknown[];
   remove?: readonly unknown[];
   keep?: readonly unknown[];
+  /** Whether unsaved instances are inserted first. Otherwise they are refused. */
+  insertsNew?: boolean;
+}
+
+/** Takes a key, or a loader of one. */
+function encodeKey(relation: ManyToMany, given: unknown): KeyRef {
+  const { target } = relation;
+  try {
+    return target
+      .codec(target.keyField)
+      .encode((given as { [TARGET_KEY]?: unknown } | null)?.[TARGET_KEY] ?? given);
+  } catch (cause) {
+    throw linkError(relation, `takes instances of ${target.definition.name}, or their keys`, cause);
+  }
 }
 
 /** Changes one instance's links, all or nothing. */
@@ -22,12 +37,18 @@ export async function changeLinks(
   change: LinkChange,
 ): Promise<void> {
   const snapshots = new SnapshotSet(executor);
+  const { target } = relation;
   const refsTo = (members: readonly unknown[] | undefined): KeyRef[] | undefined =>
-    members?.map((member) => snapshots.member(relation, relation.target, member as Instance, false));
+    members?.map((member) =>
+      isInstance(member)
+        ? snapshots.member(relation, target, member, Boolean(change.insertsNew))
+        : encodeKey(relation, member),
+    );
   const operation: LinkWrite = {
     kind: "links",
     junction: snapshots.junction(relation),
     owner: snapshots.member(relation, relation.owner, owner, false),
+    insertsNew: change.insertsNew,
     add: refsTo(change.add),
     remove: refsTo(change.remove),
     keep: refsTo(change.keep),

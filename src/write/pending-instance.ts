@@ -44,6 +44,8 @@ export class PendingInstance {
   fate: Fate | undefined = undefined;
   /** How many of the writes that may change it are unanswered. */
   unanswered = 0;
+  /** Whether one of those may give it a value for any field, and not just keys and timestamps. */
+  takesWholeRow = false;
   /** The moment at which it moved to another database. Replies to earlier writes no longer reach it. */
   leftAt: Moment = 0;
   /** The same instance's record for another database. */

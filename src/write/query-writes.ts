@@ -16,9 +16,11 @@ import { SnapshotSet } from "./snapshot-set.js";
 
 type Form = StatementWrite["form"];
 
-/** Runs a statement in its place among the writes. The worker fills in the keys of instances that are pending. */
-export async function writeStatement(executor: Executor, fragment: Fragment, form: Form): Promise<Result> {
-  const snapshots = new SnapshotSet(executor);
+/**
+ * Compiles a statement of a write, and leaves the keys of pending instances to the worker. Call the result when the
+ * request leaves: the SQL may depend on what opening has found out about the columns.
+ */
+export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: Form): () => StatementWrite {
   const refs = new Map<PendingKey, KeyRef>();
   const refTo = (key: PendingKey): KeyRef => {
     if (!refs.has(key)) {
@@ -40,11 +42,15 @@ export async function writeStatement(executor: Executor, fragment: Fragment, for
     const { sql, params } = render(fragment, onKeys);
     return { kind: "statement", sql, params, keys, form };
   };
-  let compiled: StatementWrite | undefined = compile();
-  const sent = sendWrite(snapshots, () => compiled ?? compile());
-  // If it has to wait for the opening, it is compiled again with what that finds out about the columns.
-  compiled = undefined;
-  return (await sent) as Result;
+  // The first time takes the snapshots, at the call.
+  compile();
+  return compile;
+}
+
+/** Runs a statement in its place among the writes. */
+export async function writeStatement(executor: Executor, fragment: Fragment, form: Form): Promise<Result> {
+  const snapshots = new SnapshotSet(executor);
+  return (await sendWrite(snapshots, compileWrite(snapshots, fragment, form))) as Result;
 }
 
 async function run(

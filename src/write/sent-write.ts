@@ -22,6 +22,8 @@ export interface WriteOptions {
   nextSlice?(): readonly Instance[];
   /** Is called after each slice is written. */
   onSliceWritten?(): void;
+  /** Is called as the write resolves or rejects, before any other code can run. */
+  onAnswer?(isRefused: boolean): void;
 }
 
 /** One write, from its call until its outcome is final. */
@@ -168,5 +170,19 @@ export function sendWrite(
   operation: () => Operation,
   options: WriteOptions = {},
 ): Promise<Result | undefined> {
-  return new Promise((resolve, reject) => new SentWrite(snapshots, options).send(operation, resolve, reject));
+  return new Promise((resolve, reject) => {
+    const succeed = (result: Result | undefined): void => {
+      options.onAnswer?.(false);
+      resolve(result);
+    };
+    const fail = (error: unknown): void => {
+      options.onAnswer?.(true);
+      reject(error);
+    };
+    try {
+      new SentWrite(snapshots, options).send(operation, succeed, fail);
+    } catch (error) {
+      fail(error);
+    }
+  });
 }

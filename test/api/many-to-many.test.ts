@@ -32,7 +32,8 @@ test("an unsaved, deleted or foreign instance is refused, and the whole call wit
   const { db, emma, short, austen } = await openLibrary();
   const gone = await db.insert(new Tag({ name: "gone" }));
   await db.delete(Tag, gone.pk);
-  for (const bad of [new Tag({ name: "new" }), gone, austen, 1])
+  await expect(emma.tags.add(short, new Tag({ name: "new" }))).rejects.toThrow(ManyToManyIntegrityError);
+  for (const bad of [gone, austen, "1", gone.pk])
     await expect(emma.tags.set(short, bad)).rejects.toThrow(ManyToManyIntegrityError);
   await expect(new Book({ title: "New", author: austen }).tags.add(short)).rejects.toThrow(
     ManyToManyIntegrityError,

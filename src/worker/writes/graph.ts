@@ -80,7 +80,7 @@ class Graph {
 
   #reachFrom(snapshot: Snapshot, action: Action): void {
     const { refusal, lists } = snapshot.details;
-    if (refusal) {
+    if (refusal || snapshot.hasRefusedEdit) {
       throw new Refused({
         reason: refusal === "invalid" ? refusal : "earlierFailure",
         snapshot: snapshot.number,
@@ -178,14 +178,14 @@ class Graph {
       snapshots.push(snapshot);
       theirRows.push(rows[at] as Row);
     });
-    const { keepsTimestamps = false, on } = this.#operation;
+    const { keepsTimestamps = false } = this.#operation;
     for (const [snapshots, theirRows] of inserts.values()) {
       insertRows(write, snapshots, theirRows, keepsTimestamps, (snapshot) => this.#roots.has(snapshot));
     }
     round.forEach((snapshot, at) => {
       const action = this.#actions.get(snapshot);
       if (action === "update") updateRow(write, snapshot, rows[at] as Row);
-      else if (action === "upsert") upsertRow(write, snapshot, rows[at] as Row, on);
+      else if (action === "upsert") upsertRow(write, snapshot, rows[at] as Row, this.#operation);
     });
   }
 

@@ -27,6 +27,8 @@ export interface Version {
 /** The worker's record of one instance. It has no version while the instance is at its baseline. */
 export interface PendingRow {
   version: Version | undefined;
+  /** The moments of edits that have failed with their write. A later snapshot may still hold them. */
+  refusedEdits?: Moment[];
 }
 
 /** Changes to pending rows, oldest first, each with the version that it replaced. */

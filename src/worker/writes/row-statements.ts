@@ -2,7 +2,7 @@
 import { LimitExceededError, SqlExecutionError } from "../../errors.js";
 import { codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
 import type { Result } from "../../protocol/messages.js";
-import type { Row, StatementAction } from "../../protocol/write-messages.js";
+import type { InstanceWrite, Row, StatementAction } from "../../protocol/write-messages.js";
 import { brokenRule } from "../../sql/broken-rule.js";
 import { quote, type SqlValue, sameValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
@@ -128,17 +128,23 @@ export function insertRows(
   }
 }
 
-/** Without `on`, any key or unique rule that the row meets picks the row to update. Its key and `createdAt` stay. */
+/**
+ * Without `on`, any key or unique rule that the row meets picks the row to update. Its key and `createdAt` stay,
+ * and so do the columns that `update` leaves out. The instance gets all that stays.
+ */
 export function upsertRow(
   write: RunningWrite,
   snapshot: Snapshot,
   row: Row,
-  on: readonly number[] | undefined,
+  { on, update }: InstanceWrite,
 ): void {
   const { table } = snapshot;
   completeNewRow(write, snapshot, row, false);
+  const isWanted = (column: Column): boolean =>
+    !update || update.includes(column.index) || (update.length > 0 && column === table.updatedAt);
   const written = table.columns.filter(
-    (column) => row[column.index] !== undefined && !column.primary && column !== table.createdAt,
+    (column) =>
+      isWanted(column) && row[column.index] !== undefined && !column.primary && column !== table.createdAt,
   );
   const given = table.columns.filter((column) => column.builtIn || !written.includes(column));
   const key = (table.key[0] as Column).sql;

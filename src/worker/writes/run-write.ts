@@ -113,7 +113,16 @@ function* runWrite(
       result: runStatement(write, operation, isVacuum(operation) && transaction === NO_TRANSACTION),
     };
   }
-  yield* operation.kind === "links" ? changeLinks(write, operation) : writeInstances(write, operation, roots);
+  if (operation.kind === "links") {
+    const added = operation.insertsNew ? (operation.add ?? []).map((ref) => write.snapshotOf(ref)) : [];
+    const unsaved = [...new Set(added)].filter((member): member is Snapshot => member?.status === "new");
+    if (unsaved.length > 0) yield* storeGraph(write, { kind: "insert" }, unsaved);
+    yield* changeLinks(write, operation);
+  } else {
+    const found = operation.unless && runStatement(write, operation.unless, false);
+    if (found?.values.length) return { transaction, result: found };
+    if (roots.length > 0) yield* writeInstances(write, operation, roots);
+  }
   return { transaction, changes: write.takeChanges() };
 }
 
@@ -147,6 +156,11 @@ export function submitWrite(
     }
   }
   const reject = (error: unknown): void => {
+    if ("ownEdits" in operation && operation.ownEdits) {
+      // The only root comes first.
+      const pending = resources.pendingRows.get(request.snapshots.heads[0] as number);
+      pending.refusedEdits = [...(pending.refusedEdits ?? []), ...operation.ownEdits];
+    }
     if (!(error instanceof Refused)) caller.reject(error);
     else {
       const cause = error.cause ? toFailure(error.cause) : undefined;

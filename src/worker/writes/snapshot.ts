@@ -81,6 +81,13 @@ export class Snapshot {
     return this.table.columns.some((column) => this.editOf(column));
   }
 
+  get hasRefusedEdit(): boolean {
+    const { refusedEdits } = this.#pending;
+    return Boolean(
+      refusedEdits && this.details.edits?.some(([, at]) => at > this.#savedAt && refusedEdits.includes(at)),
+    );
+  }
+
   /** The lists that no write has stored yet. */
   get unsavedLists(): readonly List[] {
     const { lists } = this.details;
