@@ -245,5 +245,5 @@ test("a write refuses a surplus argument or an unknown option, and opening warns
 });
 
 test("a failed assertion about an instance prints it", () => {
-  expect(() => expect(new Tag({ name: "shown" })).toBe(1)).toThrow(/shown/);
+  expect(() => expect(new Tag({ name: "shown" })).toBe(1)).toThrow(/^expected .*pk/);
 });
