@@ -16,6 +16,7 @@ export type { DatabaseOptions, Logger, Migration } from "./api/options.js";
 export type { Reader } from "./api/reader.js";
 export { AsyncForeignKey, AsyncManyToMany } from "./api/relation-fields.js";
 export type { AsyncReverseQuery } from "./api/reverse-query.js";
+export { toPlain } from "./api/to-plain.js";
 export type { Transaction } from "./api/transaction.js";
 export {
   DatabaseBusyError,
@@ -60,6 +61,7 @@ export {
 } from "./model/field-specs.js";
 export { and, type Condition, not, or } from "./query/conditions.js";
 export type { Filter } from "./query/filter-types.js";
+export type { Page } from "./read/paginate.js";
 export type { CacheStats } from "./session/cache.js";
 export type { LiveQuery } from "./session/executor.js";
 export type { Expression } from "./sql/expression.js";

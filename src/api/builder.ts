@@ -1,20 +1,27 @@
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
 import { checkRead, checkWrite, isRecord, warnOnce } from "../arguments.js";
+import { RecordNotFoundError } from "../errors.js";
 import type { Model } from "../model/field-specs.js";
 import type { Changes, FilterHints, Having, Where, WithKeys } from "../query/filter-types.js";
+import { addIncluded, addIncludedCount } from "../query/included.js";
+import { addOrder, type OrderOptions } from "../query/order.js";
 import type { FieldPath, Names, RelationPath } from "../query/path-types.js";
+import { addPrefetch } from "../query/prefetches.js";
 import { addCount, addGroups, addHaving, addOutputs } from "../query/projection.js";
 import { checkCount, checkTtl, QUERY, type Query, withMistake } from "../query/query.js";
-import {
-  addFilters,
-  addJoin,
-  addOrder,
-  addPrefetch,
-  addRelated,
-  type JoinType,
-  narrowFields,
-  type OrderOptions,
-} from "../query/refinements.js";
+import { addFilters, addJoin, addRelated, type JoinType, narrowFields } from "../query/refinements.js";
+import type {
+  CheckedIncludes,
+  CountPath,
+  IfFreeAlias,
+  Included,
+  IncludedOf,
+  LastName,
+  Prefetched,
+  PrefetchPath,
+  TargetAt,
+  WithIncluded,
+} from "../query/related-types.js";
 import type {
   Aliases,
   CheckedOutputs,
@@ -24,9 +31,11 @@ import type {
   LiveResult,
   Loaded,
   Only,
+  OrderPath,
   Outputs,
   Row,
   Selectable,
+  Signed,
   Without,
 } from "../query/result-types.js";
 import { addSearch } from "../query/search.js";
@@ -41,11 +50,13 @@ import {
   mainStatement,
 } from "../read/fetch.js";
 import { iterate } from "../read/iterate.js";
+import { type Page, paginate } from "../read/paginate.js";
 import { resultKey } from "../read/result-key.js";
 import { type Executor, executorOf, type Handle, type LiveQuery } from "../session/executor.js";
 import { Expression } from "../sql/expression.js";
 import { render, type SqlValue } from "../sql/fragment.js";
 import { deleteRows, updateRows } from "../write/query-writes.js";
+import type { CheckedRefiners, PathsIn, Refiners, RowsIn } from "./refiner-types.js";
 
 /** Where a builder runs. */
 export interface Source {
@@ -92,8 +103,15 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
    * db.select(Book).filter({ year__gte: 1800, author__name__icontains: "austen" });
    */
   filter<const W extends object>(where: Where<T, W> & WithKeys<W>): AsyncQueryBuilder<T, R, D>;
-  /** Keeps the rows that match. Keys and repeated calls combine with AND. */
-  filter<const W extends object>(where: Where<T, W> & FilterHints<T>): AsyncQueryBuilder<T, R, D>;
+  /**
+   * Keeps the rows that match, by fields and by included values.
+   *
+   * @example
+   * db.select(Author).includeCount("books").filter({ booksCount__gt: 1 });
+   */
+  filter<const W extends object>(
+    where: Where<WithIncluded<T, R>, W> & FilterHints<WithIncluded<T, R>>,
+  ): AsyncQueryBuilder<T, R, D>;
   filter(...args: unknown[]): AsyncQueryBuilder<T, R, D> {
     const [conditions, mistake] = conditionsIn("filter", args);
     return this.#next(addFilters(this.#query, conditions), mistake);
@@ -141,15 +159,20 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
 
   /**
    * Adds a sort key: a field, a path, an alias or an expression; by default the primary key, which also breaks ties.
+   * A `-` before a name reverses it.
    *
    * @example
-   * db.select(Book).order("year", { reverse: true, nulls: "last" }).order("author__name");
+   * db.select(Book).order("-year", { nulls: "last" }).order("author__name", { ignoreCase: true });
    */
   order<const K extends string = "pk">(
-    key?: (K extends Names<Aliases<D>> ? K : FieldPath<T, K>) | Names<Aliases<D>> | Expression<unknown>,
+    key?: OrderPath<T, K> | Signed<Names<Aliases<D>>> | Signed<Names<IncludedOf<R>>> | Expression<unknown>,
     options?: OrderOptions,
   ): AsyncQueryBuilder<T, R, D> {
-    const mistake = checkRead("order", arguments, 1, { reverse: "boolean", nulls: "any" });
+    const mistake = checkRead("order", arguments, 1, {
+      reverse: "boolean",
+      nulls: "any",
+      ignoreCase: "boolean",
+    });
     return this.#next(addOrder(this.#query, (key as string | undefined) ?? "pk", options ?? {}), mistake);
   }
 
@@ -204,15 +227,63 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   }
 
   /**
-   * Loads reverse and many-to-many relations for all rows, with one query for each level.
+   * Loads to-many relations for all rows, with one statement for each level. They are then in `loaded`. A path may
+   * cross foreign keys too.
    *
    * @example
-   * db.select(Author).prefetchRelated("books__tags");
+   * const authors = await db.select(Author).prefetchRelated("books__tags");
+   * console.log(authors[0]?.books.loaded[0]?.tags.loaded);
    */
   prefetchRelated<const P extends readonly string[]>(
-    ...paths: { [I in keyof P]: RelationPath<T, P[I], "lists", "lists"> }
-  ): AsyncQueryBuilder<T, R, D> {
-    return this.#next(addPrefetch(this.#query, paths as readonly string[]));
+    ...paths: { [I in keyof P]: PrefetchPath<T, P[I]> }
+  ): AsyncQueryBuilder<T, R & Prefetched<T, P[number]>, D>;
+  /**
+   * Among the paths, an object's functions filter, order and limit the rows of each parent. That sets `loaded` only:
+   * awaiting the relation still gives all its rows.
+   *
+   * @example
+   * db.select(Author).prefetchRelated("books__tags", { books: (q) => q.order("-year").limit(3) });
+   */
+  prefetchRelated<const P extends readonly (string | Refiners<T> | object)[]>(
+    ...paths: P & { [I in keyof P]: P[I] extends string ? PrefetchPath<T, P[I]> : CheckedRefiners<T, P[I]> }
+  ): AsyncQueryBuilder<T, R & Prefetched<T, PathsIn<P[number]>, RowsIn<P[number]>>, D>;
+  prefetchRelated(...paths: unknown[]): unknown {
+    const { executor } = this.#source;
+    return this.#next(addPrefetch(this.#query, paths, (level) => new AsyncQueryBuilder(level, { executor })));
+  }
+
+  /**
+   * Puts the values of expressions on the instances. They are read-only, and `filter` and `order` take their aliases.
+   *
+   * @example
+   * const books = await db.select(Book).include({ letters: Book.c.title.length() }).order("-letters");
+   */
+  include<const A extends Record<string, Expression<unknown>>>(
+    values: CheckedIncludes<T, R, A>,
+  ): AsyncQueryBuilder<T, R & Included<Outputs<T, D, A>>, D> {
+    return this.#next(addIncluded(this.#query, values), checkRead("include", arguments, 1));
+  }
+
+  /**
+   * Includes the number of rows at the end of a path, or of those that match `where`. The alias is by default the
+   * path's last name and `Count`.
+   *
+   * @example
+   * const authors = await db.select(Author).includeCount("books", { where: { year__gte: 1800 } });
+   * console.log(authors[0]?.booksCount);
+   */
+  includeCount<
+    const P extends string,
+    const W extends object,
+    const Alias extends string = `${LastName<P>}Count`,
+  >(
+    path: CountPath<T, P>,
+    options?: { alias?: IfFreeAlias<T, R, Alias, Alias>; where?: Where<TargetAt<T, P>, W> },
+  ): AsyncQueryBuilder<T, R & Included<Record<NoInfer<Alias>, number>>, D> {
+    return this.#next(
+      addIncludedCount(this.#query, path as string, options?.alias as string | undefined, options?.where),
+      checkRead("includeCount", arguments, 1, { alias: "any", where: "any" }),
+    );
   }
 
   /**
@@ -359,6 +430,20 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   }
 
   /**
+   * Like `fetchOne`, but no row is a `RecordNotFoundError`.
+   *
+   * @example
+   * const emma = await db.select(Book).filter({ title: "Emma" }).fetchOneOrThrow();
+   */
+  async fetchOneOrThrow(): Promise<R> {
+    checkRead("fetchOneOrThrow", arguments, 0);
+    const found = await this.fetchOne();
+    if (found) return found;
+    const model = this.#query.scope.table.definition.name;
+    throw new RecordNotFoundError(`There is no ${model} that this query matches.`, { model });
+  }
+
+  /**
    * The first row by the order, else by the key; or `null`.
    *
    * @example
@@ -430,6 +515,23 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   }
 
   /**
+   * A page of `size` rows: the first, or the one after the page whose `next` is given. No row is skipped or repeated
+   * when others are added or deleted in between.
+   *
+   * @example
+   * const query = db.select(Book).order("-year");
+   * const first = await query.paginate({ size: 20 });
+   * if (first.next) await query.paginate({ size: 20, after: first.next });
+   */
+  async paginate(options: { size: number; after?: string | null | undefined }): Promise<Page<R>> {
+    checkRead("paginate", arguments, 0, { size: "any", after: "any" });
+    const size = checkCount("A page's size", options?.size, 1);
+    return paginate(this.#source.executor(), this.#query, size, options.after ?? undefined) as Promise<
+      Page<R>
+    >;
+  }
+
+  /**
    * Sets fields on all the rows, to validated values or expressions. Returns the number of rows.
    *
    * @example
@@ -488,7 +590,12 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
     return explain(this.#source.executor(), this.#query);
   }
 
-  /** Makes the builder awaitable. Each `await` runs the query again. */
+  /**
+   * Makes the builder awaitable. Each `await` runs the query again.
+   *
+   * @example
+   * const books = await db.select(Book);
+   */
   // biome-ignore lint/suspicious/noThenProperty: a builder is meant to be awaited
   then<A = R[], B = never>(
     onValue?: ((rows: R[]) => A | PromiseLike<A>) | null,

@@ -8,6 +8,7 @@ import { narrowFields } from "../query/refinements.js";
 import type { Only, Selectable, Without } from "../query/result-types.js";
 import { fetchOnly } from "../read/fetch.js";
 import { attachExecutor, type Executor, executorOf, type Handle } from "../session/executor.js";
+import { notFound } from "../write/refusals.js";
 import { AsyncQueryBuilder } from "./builder.js";
 
 /** The options of `get`. */
@@ -50,12 +51,31 @@ export class Reader implements Handle {
   }
 
   /**
+   * Like `get`, but no row is a `RecordNotFoundError`.
+   *
+   * @example
+   * const { title } = await db.getOrThrow(Book, 1);
+   */
+  async getOrThrow<T>(model: Model<T>, pk: KeyOf<T>, options?: GetOptions): Promise<T> {
+    checkRead("getOrThrow", arguments, 3);
+    const found = await this.get(model, pk, options);
+    if (found) return found;
+    throw notFound(executorOf(this).catalog.tableOf(model));
+  }
+
+  /**
    * Starts a query, with all fields or only some.
    *
    * @example
    * const books = await db.select(Book).filter({ year__gte: 1800 }).order("title");
    */
   select<T>(model: Model<T>): AsyncQueryBuilder<T>;
+  /**
+   * Starts a query that loads only some fields, and the key.
+   *
+   * @example
+   * const books = await db.select(Book, { fields: ["title"] });
+   */
   select<T, const K extends Selectable<T> = Selectable<T>, const Not extends Selectable<T> = never>(
     model: Model<T>,
     options: { fields?: readonly K[]; exclude?: readonly Not[] },

@@ -1,6 +1,9 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead } from "../arguments.js";
 import { type Instance, STATE } from "../model/state.js";
 import type { ToMany } from "../model/table.js";
-import { startQuery } from "../query/query.js";
+import { QUERY, startQuery } from "../query/query.js";
+import type { LoadedList } from "../query/related-types.js";
 import { belongsTo } from "../query/relation-sql.js";
 import { type Executor, executorOf, type Handle } from "../session/executor.js";
 import { contextOf, requireExecutor } from "../session/instance-context.js";
@@ -30,30 +33,77 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
     this.#chosen = chosen;
   }
 
-  /** Runs in a transaction. */
-  override using(tx: Handle): this {
-    const Same = this.constructor as new (owner: Instance, relation: ToMany, chosen: Executor) => this;
-    return new Same(this.#owner, this.#relation, executorOf(tx));
+  /**
+   * The rows that `prefetchRelated` has loaded, or `undefined` without it.
+   *
+   * @example
+   * const authors = await db.select(Author).prefetchRelated("books");
+   * const titles = authors.map((author) => author.books.loaded.map((book) => book.title));
+   */
+  get loaded(): LoadedList<this, T> {
+    return this.#owner[STATE].loadedList(this.#relation.name) as LoadedList<this, T>;
   }
 
-  /** All the related rows. It needs no query if they were prefetched. */
+  /**
+   * Runs in a transaction.
+   *
+   * @example
+   * const author = await db.getOrThrow(Author, 1);
+   * await db.transaction((tx) => author.books.using(tx).count());
+   */
+  override using(tx: Handle): this {
+    const Same = this.constructor as new (owner: Instance, relation: ToMany, chosen: Executor) => this;
+    const next = new Same(this.#owner, this.#relation, executorOf(tx));
+    next[QUERY].scope.mistake = checkRead("using", arguments, 1) ?? this[QUERY].scope.mistake;
+    return next;
+  }
+
+  /**
+   * All the related rows. It needs no query if they were prefetched.
+   *
+   * @example
+   * const author = await db.getOrThrow(Author, 1);
+   * const books = await author.books.fetchAll();
+   */
   override async fetchAll(): Promise<T[]> {
+    checkRead("fetchAll", arguments, 0);
     return this.#known()?.slice() ?? super.fetchAll();
   }
 
-  /** One related row, or `null`. It needs no query if they were prefetched. */
+  /**
+   * One related row, or `null`. It needs no query if they were prefetched.
+   *
+   * @example
+   * const author = await db.getOrThrow(Author, 1);
+   * const book = await author.books.fetchOne();
+   */
   override async fetchOne(): Promise<T | null> {
+    checkRead("fetchOne", arguments, 0);
     const known = this.#known();
     return known ? (known[0] ?? null) : super.fetchOne();
   }
 
-  /** The number of related rows. It needs no query if they were prefetched. */
+  /**
+   * The number of related rows. It needs no query if they were prefetched.
+   *
+   * @example
+   * const author = await db.getOrThrow(Author, 1);
+   * const written = await author.books.count();
+   */
   override async count(): Promise<number> {
+    checkRead("count", arguments, 0);
     return this.#known()?.length ?? super.count();
   }
 
-  /** Whether there is a related row. It needs no query if they were prefetched. */
+  /**
+   * Whether there is a related row. It needs no query if they were prefetched.
+   *
+   * @example
+   * const author = await db.getOrThrow(Author, 1);
+   * const hasWritten = await author.books.exists();
+   */
   override async exists(): Promise<boolean> {
+    checkRead("exists", arguments, 0);
     const known = this.#known();
     return known ? known.length > 0 : super.exists();
   }

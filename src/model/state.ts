@@ -44,12 +44,14 @@ export class State {
   stored: Row | undefined;
   /** The executor that it came through, leaving aside writes whose outcome is open. */
   context: object | undefined;
-  /** The instances that its foreign keys point at, by field index, where they are known. */
+  /** The instances that its foreign keys point at, by field index, where they are known. A joined null key has an empty entry. */
   links: (Instance | undefined)[] | undefined = undefined;
-  /** Prefetched to-many relations. */
+  /** Prefetched to-many relations that are whole, and so answer queries. */
   lists: Map<string, Instance[]> | undefined = undefined;
-  /** Prefetched lists that a query has filtered, ordered or limited. Only `loaded` shows them. */
+  /** Prefetched lists that only `loaded` shows: a query has refined them, or a write has outdated them. */
   loaded: Map<string, Instance[]> | undefined = undefined;
+  /** What reads each prefetched list again. They are functions, because Vue would wrap a query in proxies. */
+  reloads: Map<string, (executor: object, owner: Instance) => Promise<void>> | undefined = undefined;
   /** The values of `include` and `includeCount`, by alias. */
   included: Map<string, unknown> | undefined = undefined;
   /** To-many relations given to the constructor, which `insert` has yet to store. */
@@ -126,6 +128,18 @@ export class State {
     }
     this.values[field.index] = value;
     this.link(field, link);
+  }
+
+  loadedList(name: string): Instance[] | undefined {
+    return this.lists?.get(name) ?? this.loaded?.get(name);
+  }
+
+  /** Replaces or drops a prefetched list. A name is never in both `lists` and `loaded`. */
+  showList(name: string, list: Instance[] | undefined, isWhole?: boolean): void {
+    const [into, other] = isWhole ? (["lists", "loaded"] as const) : (["loaded", "lists"] as const);
+    this[other]?.delete(name);
+    if (list) this[into] = (this[into] ?? new Map()).set(name, list);
+    else this[into]?.delete(name);
   }
 
   link(field: Field, target: Instance | undefined): void {

@@ -10,6 +10,12 @@ export interface Grouping {
 
 export const UNGROUPED: Grouping = { keys: [], having: [] };
 
+/** False for an aggregate, a window function and a random number. */
+export function dependsOnRowAlone(sql: Fragment): boolean {
+  const { aggregates, unstable } = outline(sql);
+  return aggregates.length === 0 && !unstable;
+}
+
 /** Starts the message of a statement that `oneValueChecks` has failed. */
 export const SEVERAL_VALUES = "Rows that groupBy, an aggregate or distinct merges differ in ";
 

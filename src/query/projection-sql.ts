@@ -1,22 +1,33 @@
 // Puts a projection together as a SELECT: of plain rows, of groups, or of one row of totals.
 import { warnOnce } from "../arguments.js";
 import { type Fragment, join, q } from "../sql/fragment.js";
+import type { Operand } from "../sql/operators.js";
 import { hasAggregate, outline } from "../sql/outline.js";
-import { oneValueChecks, UNGROUPED } from "./grouping.js";
+import { dependsOnRowAlone, oneValueChecks, UNGROUPED } from "./grouping.js";
 import { columnsOf, isPerRow } from "./projection.js";
 import { isWindowed, type Projection, type Query, refuse } from "./query.js";
 import { ascending, BEST_RANK, defaultOrder, fullOrder, isInPage, keyColumns, selectSql } from "./select.js";
 
-function outputsOf({ outputs }: Projection): Fragment[] {
-  return [...outputs.values()].map(({ sql }) => sql);
+/** Constants are left out, because SQLite takes a number in `GROUP BY` or `ORDER BY` for a column's position. */
+function plainOutputs({ outputs }: Projection): Operand[] {
+  return [...outputs.values()].filter(({ sql }) => dependsOnRowAlone(sql) && !outline(sql).constant);
 }
 
-/** Constants are left out, because SQLite takes a number in `GROUP BY` or `ORDER BY` for a column's position. */
-function plainOutputs(projection: Projection): Fragment[] {
-  return outputsOf(projection).filter((sql) => {
-    const { aggregates, constant, unstable } = outline(sql);
-    return aggregates.length === 0 && !constant && !unstable;
-  });
+/** What rows are merged and sorted by. It is the same for all spellings of a JSON value. */
+function sortKeys(operands: readonly Operand[]): Fragment[] {
+  return operands.map(({ sortKey }) => sortKey);
+}
+
+/** The SQL that has one value wherever these operands have one. */
+function spellings(operands: readonly Operand[]): Fragment[] {
+  return operands.flatMap(({ sql, sortKey }) => [sql, sortKey]);
+}
+
+/** `DISTINCT` compares what is stored, so under it each JSON value is given in one spelling. */
+function columnsSql({ distinct }: Query, columns: readonly Operand[]): Fragment {
+  return join(
+    columns.map(({ sql, sortKey, converter }) => (distinct && converter.sortKey?.back(sortKey)) || sql),
+  );
 }
 
 /** Without aggregates, a row of the result is a row of the query, and `having` is one more filter. */
@@ -26,14 +37,15 @@ function rowsSql(given: Query, projection: Projection, columns: Fragment): Fragm
   if (!query.distinct || order.length === 0 || outline(columns).unstable)
     return selectSql(query, columns, order, UNGROUPED);
   // Of repeated rows, the first stays: the best match, or the one with the least key.
-  const keys = plainOutputs(projection);
+  const plain = plainOutputs(projection);
+  const keys = sortKeys(plain);
   const ties = [
     ...(query.search === undefined ? [] : [{ sql: BEST_RANK, descending: true }]),
     ...[q`min(${keyColumns(query)[0] as Fragment})`, ...keys].map(ascending),
   ];
   return selectSql(query, columns, [...query.order, ...ties], {
     keys: keys.length > 0 ? keys : ["NULL"],
-    having: oneValueChecks(query.order, keys),
+    having: oneValueChecks(query.order, spellings(plain)),
   });
 }
 
@@ -73,33 +85,34 @@ function checkDistinct(query: Query, projection: Projection, columns: Fragment[]
     throw refuse(query, `Distinct groups cannot be ordered by ${hidden.label}, which they leave out.`);
 }
 
-function groupsSql(given: Query, projection: Projection, columns: Fragment[]): Fragment {
+function groupsSql(given: Query, projection: Projection, columns: Operand[]): Fragment {
   const { groups, outputs, having } = projection;
   const perRow = isPerRow(projection);
   // Without groupBy, the outputs that are not aggregates make the groups.
-  const named = groups.length > 0 ? groups.map(({ operand }) => operand.sql) : plainOutputs(projection);
-  const keys = perRow ? keyColumns(given) : named;
+  const named = groups.length > 0 ? groups.map(({ operand }) => operand) : plainOutputs(projection);
+  const keys = perRow ? keyColumns(given) : sortKeys(named);
+  const known = perRow ? keys : spellings(named);
   const query = withEarlyPage(given, projection, keys);
-  checkDistinct(query, projection, columns, keys);
+  checkDistinct(query, projection, spellings(columns), keys);
   const order = keys.length > 0 ? query.order : [];
   const check: typeof oneValueChecks = perRow && query.scope.joined.size === 0 ? () => [] : oneValueChecks;
   const tested = having.map((sql) => ({ sql, label: "a value in having" }));
-  const shown = [...outputs].map(([alias, { sql }]) => ({ sql, label: `"${alias}"` }));
+  const shown = [...outputs].map(([alias, { sortKey }]) => ({ sql: sortKey, label: `"${alias}"` }));
   return selectSql(
     query,
-    join(columns),
+    columnsSql(query, columns),
     perRow ? fullOrder(query, keys) : [...order, ...keys.map(ascending)],
     {
       keys,
       // What a group would show is checked last, so that `having` can drop the group first.
-      having: [...check(tested, keys), ...having, ...check([...shown, ...order], keys)],
+      having: [...check(tested, known), ...having, ...check([...shown, ...order], known)],
     },
   );
 }
 
 export function projectionSql(query: Query): Fragment {
   const { projection } = query;
-  const columns = [...columnsOf(query).values()].map(({ sql }) => sql);
+  const columns = [...columnsOf(query).values()];
   if (!projection || columns.length === 0)
     throw refuse(
       query,
@@ -109,5 +122,5 @@ export function projectionSql(query: Query): Fragment {
     warnOnce("selectRelated and prefetchRelated add nothing to fetchDicts. Pick related fields with values.");
   return projection.input || query.order.some(({ sql }) => hasAggregate(sql))
     ? groupsSql(query, projection, columns)
-    : rowsSql(query, projection, join(columns));
+    : rowsSql(query, projection, columnsSql(query, columns));
 }

@@ -1,5 +1,5 @@
 // The builder's steps that turn a query into one of plain rows.
-import { InvalidFilterError, InvalidRelationshipError } from "../errors.js";
+import { InvalidFilterError, type InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
 import { suggestion } from "../model/nearest-name.js";
 import { INTEGER } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
@@ -29,6 +29,13 @@ function project(query: Query, change: (projection: Projection, scope: Scope) =>
   return { ...query, scope, projection, limit: undefined, offset: undefined };
 }
 
+export function badAlias(query: Query, alias: string): InvalidProjectionError {
+  return refuse(
+    query,
+    `"${alias}" cannot be an alias: it is empty, repeated, reserved or the name of a field or member.`,
+  );
+}
+
 /** Aliases name the keys of the result. They never reach the SQL. */
 function withOutputs(query: Query, added: [string, Operand][], mayShadow: boolean): Map<string, Operand> {
   const { outputs, groups } = query.projection ?? EMPTY;
@@ -38,12 +45,8 @@ function withOutputs(query: Query, added: [string, Operand][], mayShadow: boolea
     const isField =
       alias === "pk" || definition.byName.has(alias) || relations.get(alias)?.kind === "forward";
     const shadows = !mayShadow && (isField || groups.some(({ name }) => name === alias));
-    if (typeof alias !== "string" || !alias.trim() || alias === "__proto__" || all.has(alias) || shadows) {
-      throw refuse(
-        query,
-        `"${alias}" cannot be an alias: it is empty, repeated, reserved or the name of a field.`,
-      );
-    }
+    if (typeof alias !== "string" || !alias.trim() || alias === "__proto__" || all.has(alias) || shadows)
+      throw badAlias(query, alias);
     all.set(alias, operand);
   }
   return all;
@@ -65,8 +68,8 @@ export function addGroups(query: Query, keys: readonly (string | Expression<unkn
   }));
 }
 
-/** `annotate`, or with `picked`, `values`. */
-export function addOutputs(query: Query, expressions: object, picked: boolean): Query {
+/** Compiles the argument of `annotate`, `values` or `include`. */
+export function resolveAliases(query: Query, scope: Scope, expressions: object): [string, Operand][] {
   const entries = Object.entries(expressions);
   if (entries.length === 0 || !entries.every(([, expression]) => expression instanceof Expression)) {
     throw refuse(
@@ -74,13 +77,14 @@ export function addOutputs(query: Query, expressions: object, picked: boolean): 
       "Give at least one alias, each with an expression such as func.count() or Book.c.title.",
     );
   }
+  return entries.map(([alias, expression]) => [alias, resolve(expression, scope) as Operand]);
+}
+
+/** `annotate`, or with `picked`, `values`. */
+export function addOutputs(query: Query, expressions: object, picked: boolean): Query {
   return project(query, (projection, scope) => ({
     picked: projection.picked || picked,
-    outputs: withOutputs(
-      query,
-      entries.map(([alias, expression]) => [alias, resolve(expression, scope) as Operand]),
-      picked,
-    ),
+    outputs: withOutputs(query, resolveAliases(query, scope, expressions), picked),
   }));
 }
 
@@ -97,6 +101,19 @@ export function addCount(query: Query, path: string, alias: string, distinct: bo
   });
 }
 
+/** The condition for a filter's key that is one of the `known` names, with an operator or without. */
+export function compareNamed(
+  known: ReadonlyMap<string, Operand>,
+  key: string,
+  value: unknown,
+): Fragment | undefined {
+  const [, name = key, operator = "eq"] = known.has(key) ? [] : (/^(.*)__(.*)$/s.exec(key) ?? []);
+  const operand = known.get(name);
+  if (!operand) return undefined;
+  if (!isOperator(operator)) throw new InvalidFilterError(`There is no operator "${operator}".`);
+  return compare(operand, operator, value);
+}
+
 export function addHaving(query: Query, inputs: readonly unknown[]): Query {
   if (!query.projection) throw refuse(query, "having comes after groupBy, annotate or withCount.");
   return project(query, ({ having, groups }, scope) => {
@@ -105,15 +122,13 @@ export function addHaving(query: Query, inputs: readonly unknown[]): Query {
       ...columnsOf(query),
     ]);
     const lookup = (key: string, value: unknown): Fragment => {
-      const [, name = key, operator = "eq"] = known.has(key) ? [] : (/^(.*)__(.*)$/s.exec(key) ?? []);
-      const operand = known.get(name);
-      if (!operand)
-        throw refuse(
-          query,
-          `having takes grouped fields and aliases, not "${name}".${suggestion(name, known.keys())}`,
-        );
-      if (!isOperator(operator)) throw new InvalidFilterError(`There is no operator "${operator}".`);
-      return compare(operand, operator, value);
+      const test = compareNamed(known, key, value);
+      if (test) return test;
+      const name = key.replace(/^(.*)__.*$/s, "$1");
+      throw refuse(
+        query,
+        `having takes grouped fields and aliases, not "${name}".${suggestion(name, known.keys())}`,
+      );
     };
     const added = inputs.map((input) => compileCondition(scope, input, lookup));
     return { having: [...having, ...added.filter((sql) => sql !== SKIPPED)] };

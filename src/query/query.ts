@@ -25,6 +25,19 @@ export interface Projection {
   input?: Pick<Query, "limit" | "offset" | "distinct">;
 }
 
+/** One level of a prefetch: a to-many relation, which takes one statement. */
+export interface Prefetch {
+  /** The names of `links` and of `relation`, as a path. */
+  path: string;
+  /** The foreign keys that lead to the relation's owners. They are among the query's `related`. */
+  links: readonly Relation[];
+  relation: ToMany;
+  /** The rows of each owner, with the levels below. */
+  query: Query;
+  /** The user's function has shaped the query, so its rows need not be all of the relation. */
+  refined?: boolean;
+}
+
 /** All that a builder has been told, checked and compiled to fragments. It is never changed. */
 export interface Query {
   scope: Scope;
@@ -36,10 +49,18 @@ export interface Query {
   allSkipped?: boolean;
   /** Each `label` names its key in errors. */
   order: readonly (OrderKey & { label: string })[];
+  /** The order has a built-in timestamp in reverse. Those hold whole seconds, so the key breaks ties in reverse too. */
+  newestFirst?: boolean;
   limit?: number;
   offset?: number;
   related: readonly (readonly Relation[])[];
-  prefetch: readonly (readonly ToMany[])[];
+  prefetch: readonly Prefetch[];
+  /** In the statement of a prefetch: the owners' keys, which `FROM` joins the table to. */
+  owners?: Fragment;
+  /** In the statement of a later page: sets of conditions that exclude each other, of which a row must meet one. */
+  ranges?: readonly (readonly Fragment[])[];
+  /** The values of `include` and `includeCount`, by alias. */
+  included?: ReadonlyMap<string, Operand>;
   projection?: Projection;
   distinct?: boolean;
   /** A right or full join can give rows in which the model has no part. */

@@ -1,32 +1,21 @@
-// The builder's steps that narrow, order and widen a query of instances. Each returns a new query.
-import {
-  InvalidFilterError,
-  InvalidOrderError,
-  InvalidPrefetchError,
-  InvalidProjectionError,
-  InvalidRelationshipError,
-} from "../errors.js";
+// The builder's steps that narrow and widen a query of instances. Each returns a new query.
+import { InvalidFilterError, InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
 import type { Model } from "../model/field-specs.js";
-import type { ToMany } from "../model/table.js";
-import { Expression, resolve } from "../sql/expression.js";
-import { compileCondition } from "./conditions.js";
+import { compileCondition, type Lookup } from "./conditions.js";
 import { resolveField, resolvePath } from "./path.js";
+import { compareNamed } from "./projection.js";
 import { type Query, SKIPPED } from "./query.js";
 import { childAlias } from "./scope.js";
-
-/** The options of `order`. */
-export interface OrderOptions {
-  /** Largest first. */
-  reverse?: boolean;
-  /** By default `NULL` counts as the smallest value. */
-  nulls?: "first" | "last";
-}
 
 export type JoinType = "inner" | "left" | "right" | "full" | "cross";
 
 export function addFilters(query: Query, inputs: readonly unknown[]): Query {
   const scope = query.scope.copy();
-  const kept = inputs.map((input) => compileCondition(scope, input)).filter((sql) => sql !== SKIPPED);
+  const { included } = query;
+  const lookup: Lookup | undefined =
+    included &&
+    ((key, value) => compareNamed(included, key, value) ?? compileCondition(scope, { [key]: value }));
+  const kept = inputs.map((input) => compileCondition(scope, input, lookup)).filter((sql) => sql !== SKIPPED);
   const allSkipped = kept.length === 0 && query.allSkipped !== false;
   return { ...query, scope, where: [...query.where, ...kept], allSkipped };
 }
@@ -44,28 +33,6 @@ export function narrowFields(query: Query, names: readonly string[], exclude: bo
   return { ...query, fields, keyUnasked };
 }
 
-export function addOrder(
-  query: Query,
-  key: string | Expression<unknown>,
-  { reverse, nulls }: OrderOptions,
-): Query {
-  if (nulls !== undefined && nulls !== "first" && nulls !== "last") {
-    throw new InvalidOrderError('The nulls option is "first" or "last".');
-  }
-  const scope = query.scope.copy();
-  const operand =
-    key instanceof Expression
-      ? resolve(key, scope)
-      : (query.projection?.outputs.get(key) ?? scope.path(key, InvalidOrderError));
-  const keys = (operand.parts ?? [operand]).map(({ sql, label }) => ({
-    sql,
-    label: typeof key === "string" ? `"${key}"` : label,
-    descending: Boolean(reverse),
-    nulls,
-  }));
-  return { ...query, scope, order: [...query.order, ...keys] };
-}
-
 export function addRelated(query: Query, paths: readonly string[]): Query {
   const { table } = query.scope;
   const related = paths.map((path) => {
@@ -75,17 +42,6 @@ export function addRelated(query: Query, paths: readonly string[]): Query {
     throw new InvalidRelationshipError(message, { model: table.definition.name, fields: [path] });
   });
   return { ...query, related: [...query.related, ...related] };
-}
-
-export function addPrefetch(query: Query, paths: readonly string[]): Query {
-  const { table } = query.scope;
-  const prefetch = paths.map((path) => {
-    const { hops, field } = resolvePath(table, path, { unknownField: InvalidPrefetchError });
-    if (!field && hops.every(({ kind }) => kind !== "forward")) return hops as ToMany[];
-    const message = `prefetchRelated follows to-many relations only, and "${path}" is not made of them. See selectRelated.`;
-    throw new InvalidPrefetchError(message, { model: table.definition.name, fields: [path] });
-  });
-  return { ...query, prefetch: [...query.prefetch, ...prefetch] };
 }
 
 export function addJoin(query: Query, model: Model<unknown>, on: unknown, type: JoinType): Query {

@@ -1,5 +1,10 @@
-import type { Junction, ToMany } from "../model/table.js";
+import type { Junction, Relation, ToMany } from "../model/table.js";
 import { type Fragment, q, quote } from "../sql/fragment.js";
+
+/** The place of the first to-many relation in a path, or -1. */
+export function firstToMany(hops: readonly Relation[]): number {
+  return hops.findIndex(({ kind }) => kind !== "forward");
+}
 
 /** A `SELECT` of one side's keys, from the links whose other side passes `test`. */
 function acrossJunction(

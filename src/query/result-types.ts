@@ -3,7 +3,8 @@
 import type { Simplify } from "../model/types.js";
 import type { UntypedSql } from "../sql/expression.js";
 import type { Aggregated } from "../sql/func.js";
-import type { LinksOf, Names, Problem, ValueAt, ValuesOf } from "./path-types.js";
+import type { FieldPath, LinksOf, Names, Problem, ValueAt, ValuesOf } from "./path-types.js";
+import type { WrongPath } from "./related-types.js";
 
 /** A name that `fields`, `exclude` and `only` accept. */
 export type Selectable<T> = Names<ValuesOf<T>> | Names<LinksOf<T>>;
@@ -26,8 +27,8 @@ export type Without<T, R, K> =
 /** `R` with no other fields than `K` and the key. */
 export type Only<T, R, K> = Without<T, R, Exclude<Selectable<T>, BothNames<T, K>>>;
 
-type Head<Path> = Path extends `${infer First}__${string}` ? First : Path;
-type Under<Path, Name extends string> = Path extends `${Name}__${infer Rest}` ? Rest : never;
+export type Head<Path> = Path extends `${infer First}__${string}` ? First : Path;
+export type Under<Path, Name extends string> = Path extends `${Name}__${infer Rest}` ? Rest : never;
 
 /** What `selectRelated(Path)` adds: each foreign key on the way is its instance. */
 export type Loaded<T, Path> = [Path] extends [never]
@@ -37,6 +38,21 @@ export type Loaded<T, Path> = [Path] extends [never]
         | (NonNullable<LinksOf<T>[K]> & Loaded<NonNullable<LinksOf<T>[K]>, Under<Path, K>>)
         | Extract<LinksOf<T>[K], null>;
     };
+
+/** These names, each with a minus before it and without. */
+export type Signed<Name extends string> = Name | `-${Name}`;
+
+/** `Key` if it is a path to a value, which may have a minus before it. */
+export type OrderPath<T, Key extends string> = Key extends `-${infer Path}`
+  ? Path extends FieldPath<T, Path>
+    ? Key
+    : UnsignedOrderPath<T, Key>
+  : UnsignedOrderPath<T, Key>;
+
+type UnsignedOrderPath<T, Key extends string> =
+  Key extends FieldPath<T, Key>
+    ? Key
+    : WrongPath<`There is no field or alias ${Key} to order by`, T, "values">;
 
 /** A projection gives `null` for a missing value. */
 type Nulled<V> = V extends undefined ? null : V;

@@ -112,7 +112,8 @@ export class Scope extends CatalogScope {
   }
 
   protected override aliasOf(table: Table): string {
-    if (table !== this.table && !this.joined.has(table)) this.unjoined = [...this.unjoined, table];
+    if (table === this.table) return this.alias;
+    if (!this.joined.has(table)) this.unjoined = [...this.unjoined, table];
     return this.joined.get(table) ?? table.sql;
   }
 }

@@ -13,7 +13,7 @@ export function keyColumns({ scope }: Query): Fragment[] {
 }
 
 /** What tells the query's rows apart. A join repeats the model's key, so the keys of the joined models count too. */
-function rowKeys(query: Query): Fragment[] {
+export function rowKeys(query: Query): Fragment[] {
   const joined = [...(query.distinct ? [] : query.scope.joined)].flatMap(([table, alias]) =>
     table.definition.key.map((field) => table.operand(alias, field).sql),
   );
@@ -28,7 +28,7 @@ export function ascending(sql: Fragment): OrderKey {
 export function fullOrder(query: Query, ties: readonly Fragment[] = rowKeys(query)): OrderKey[] {
   const rank = query.search === undefined ? [] : [{ sql: RANK, descending: true }];
   const unused = ties.filter((sql) => !query.order.some((key) => key.sql === sql));
-  return [...query.order, ...rank, ...unused.map(ascending)];
+  return [...query.order, ...rank, ...unused.map((sql) => ({ sql, descending: Boolean(query.newestFirst) }))];
 }
 
 export function reversed(order: readonly OrderKey[]): OrderKey[] {
@@ -61,11 +61,12 @@ function list(keyword: string, items: readonly Fragment[]): Fragment {
   return items.length > 0 ? q` ${keyword} ${join(items)}` : "";
 }
 
-/** `distinct` merges the joined rows of an instance, which may differ in what the query is ordered by. */
+/** `distinct` merges the joined rows of an instance, which may differ in what the query includes or is ordered by. */
 function instanceGrouping(query: Query, order: readonly OrderKey[]): Grouping {
-  if (!query.distinct || query.scope.joined.size === 0 || order.length === 0) return UNGROUPED;
+  const { distinct, scope, included } = query;
+  if (!distinct || scope.joined.size === 0 || (order.length === 0 && !included)) return UNGROUPED;
   const keys = keyColumns(query);
-  const having = oneValueChecks(query.order, keys);
+  const having = oneValueChecks([...query.order, ...(included?.values() ?? [])], keys);
   return having.length > 0 ? { keys, having } : UNGROUPED;
 }
 
@@ -79,6 +80,11 @@ export function refuseIdleDistinct(query: Query): void {
   throw refuse(query, message);
 }
 
+/** A union can be ordered only by its own columns. With `ranges`, each order key is selected under this name. */
+export function orderColumn(at: number): string {
+  return `"~${at}"`;
+}
+
 export function selectSql(
   query: Query,
   columns: Fragment,
@@ -86,22 +92,26 @@ export function selectSql(
   { keys, having }: Grouping = instanceGrouping(query, order),
 ): Fragment {
   refuseIdleDistinct(query);
-  const { scope, search, limit, offset } = query;
+  const { scope, search, limit, offset, ranges } = query;
   const ranked = search !== undefined && order.some(({ sql }) => sql === RANK || sql === BEST_RANK);
-  const terms = order.map(({ sql, descending, nulls }) => [
-    sql,
+  const terms = order.map(({ sql, descending, nulls }, at) => [
+    ranges ? orderColumn(at) : sql,
     descending ? " DESC" : "",
     nulls ? ` NULLS ${nulls.toUpperCase()}` : "",
   ]);
-  return [
+  const select = (range: readonly Fragment[]): Fragment => [
     query.distinct ? "SELECT DISTINCT " : "SELECT ",
     columns,
     " FROM ",
+    query.owners ?? "",
     scope.from,
     ranked ? rankedMatches(scope, search) : "",
-    clause("WHERE", conditionsOf(query, ranked)),
+    clause("WHERE", [...conditionsOf(query, ranked), ...range]),
     list("GROUP BY", keys),
     clause("HAVING", having),
+  ];
+  return [
+    ranges ? join(ranges.map(select), " UNION ALL ") : select([]),
     list("ORDER BY", terms),
     // With a bare parameter as its limit, SQLite compiles the statement again for every run.
     isWindowed(query) ? q` LIMIT +${bound(limit ?? -1)}${offset ? q` OFFSET ${bound(offset)}` : ""}` : "",

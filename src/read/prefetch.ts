@@ -1,61 +1,59 @@
+import type { Field } from "../model/definition.js";
 import { type Instance, STATE } from "../model/state.js";
-import type { ToMany } from "../model/table.js";
-import { belongsTo } from "../query/relation-sql.js";
-import { Scope } from "../query/scope.js";
-import type { CacheOptions, Executor } from "../session/executor.js";
-import { identity, q, type SqlValue } from "../sql/fragment.js";
-import { selectValues } from "../sql/value-list.js";
-import { RowShape } from "./row-shape.js";
+import { levelQuery, OWNER_KEY } from "../query/prefetches.js";
+import type { Prefetch, Query } from "../query/query.js";
+import { defaultOrder } from "../query/select.js";
+import type { Executor } from "../session/executor.js";
+import { identity, type SqlValue } from "../sql/fragment.js";
+import { readInstances } from "./rows.js";
 
-/** Loads one relation for all owners in one query, and returns the instances that it found. */
-async function loadLevel(
-  executor: Executor,
-  relation: ToMany,
-  owners: readonly Instance[],
-  cache?: CacheOptions,
-): Promise<Instance[]> {
-  const { target, owner } = relation;
-  const keyOf = (instance: Instance): SqlValue => instance[STATE].stored?.[owner.keyField.index] ?? null;
-  const keys = new Map(owners.map((instance) => [identity(keyOf(instance)), keyOf(instance)]));
-  const scope = new Scope(target);
-  const shape = new RowShape(scope, target.definition.fields);
-  const statement = q`SELECT "~owner".value, ${shape.columns} FROM (${selectValues([...keys.values()])}) AS "~owner" CROSS JOIN ${scope.from} ON ${belongsTo(relation, '"~owner".value', scope.alias)}`;
-
-  const lists = new Map<string, Instance[]>();
-  // A row that several owners link to becomes one instance.
-  const found = new Map<string | number, Instance>();
-  const onRows = (values: readonly SqlValue[]): void => {
-    for (let at = 0; at < values.length; at += shape.width + 1) {
-      const id =
-        relation.kind === "many" ? identity(values[at + 1 + target.keyField.index] as SqlValue) : found.size;
-      const instance = found.get(id) ?? shape.read(values, at + 1, executor);
-      found.set(id, instance);
-      const ownerId = identity(values[at] as SqlValue);
-      if (!lists.get(ownerId)?.push(instance)) lists.set(ownerId, [instance]);
-    }
-  };
-  await executor.read(statement, onRows, cache);
-  for (const instance of owners) {
-    const state = instance[STATE];
-    state.lists ??= new Map();
-    state.lists.set(relation.name, lists.get(identity(keyOf(instance))) ?? []);
-  }
-  return [...found.values()];
+/** The stored key of an instance that relations can point at. */
+export function storedKey({ [STATE]: { stored, definition } }: Instance): SqlValue {
+  return stored?.[(definition.key[0] as Field).index] ?? null;
 }
 
-/** Fills the owners' prefetched lists. Paths that begin alike share their queries. */
+/** Loads one relation for all owners in one statement, and then the levels below it. */
+async function loadLevel(executor: Executor, level: Prefetch, owners: readonly Instance[]): Promise<void> {
+  if (owners.length === 0) return;
+  const { relation, query, refined } = level;
+  const keys = new Map(owners.map(storedKey).map((key) => [identity(key), key]));
+  const lists = new Map<string, Instance[]>();
+  const found = await readInstances(executor, levelQuery(level, [...keys.values()]), defaultOrder(query), {
+    columns: [OWNER_KEY],
+    shared: relation.kind === "many",
+    onRow(instance: Instance, [key = null]: SqlValue[]): void {
+      if (!lists.get(identity(key))?.push(instance)) lists.set(identity(key), [instance]);
+    },
+  });
+  // A list is shown only when all below it is loaded, as its type promises.
+  await prefetch(executor, query, found);
+  const reload = (through: object, owner: Instance): Promise<void> =>
+    loadLevel(through as Executor, level, [owner]);
+  for (const owner of owners) {
+    const state = owner[STATE];
+    state.showList(relation.name, lists.get(identity(storedKey(owner))) ?? [], !refined);
+    state.reloads ??= new Map();
+    state.reloads.set(relation.name, reload);
+  }
+}
+
+/** Fills the prefetched lists of a query's instances. The levels follow the query in their use of the cache. */
 export async function prefetch(
   executor: Executor,
-  owners: readonly Instance[],
-  paths: readonly (readonly ToMany[])[],
-  cache?: CacheOptions,
+  query: Query,
+  instances: readonly Instance[],
 ): Promise<void> {
-  if (owners.length === 0) return;
-  const firsts = new Map(paths.flatMap(([first]) => (first ? [[first.name, first] as const] : [])));
+  const { bypassCache, cacheTtl } = query;
   await Promise.all(
-    [...firsts].map(async ([name, relation]) => {
-      const deeper = paths.filter(([first]) => first?.name === name).map((path) => path.slice(1));
-      await prefetch(executor, await loadLevel(executor, relation, owners, cache), deeper, cache);
+    query.prefetch.map((level) => {
+      const owners = level.links.reduce(
+        (from, link) =>
+          from.flatMap((each) => each[STATE].links?.[(link as { field: Field }).field.index] ?? []),
+        instances,
+      );
+      return loadLevel(executor, { ...level, query: { bypassCache, cacheTtl, ...level.query } }, [
+        ...new Set(owners),
+      ]);
     }),
   );
 }

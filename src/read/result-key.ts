@@ -9,15 +9,20 @@ import { mainStatement } from "./fetch.js";
 const classNumbers: WeakMap<Table["model"], number> = new WeakMap();
 let classCount = 0;
 
-/** A text that two queries of one database share only if they give equal results. */
-export function resultKey(query: Query): string {
+/** All that decides a query's result, and those of its prefetches. */
+function describe(query: Query): unknown[] {
   const { model } = query.scope.table;
   if (!classNumbers.has(model)) classNumbers.set(model, ++classCount);
+  const { sql, params } = render(mainStatement(query));
+  const levels = query.prefetch.map((level) => [level.path, level.refined, describe(level.query)]);
+  const names = [...columnsOf(query).keys(), ...(query.included?.keys() ?? [])];
+  return [classNumbers.get(model), sql, params.map(identity), levels, names];
+}
+
+/** A text that two queries of one database share only if they give equal results. */
+export function resultKey(query: Query): string {
   try {
-    const { sql, params } = render(mainStatement(query));
-    const prefetched = query.prefetch.map((path) => path.map(({ name }) => name));
-    const names = [...columnsOf(query).keys()];
-    return JSON.stringify([classNumbers.get(model), sql, params.map(identity), prefetched, names]);
+    return JSON.stringify(describe(query));
   } catch (error) {
     // Running the query reports this to its subscribers.
     return messageOf(error);

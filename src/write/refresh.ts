@@ -46,7 +46,7 @@ function takeRow(executor: Executor, instance: Instance, fresh: State, at: Momen
     showField(instance, field);
   }
   const row = fresh.stored as Row;
-  Object.assign(state, { stored: row, savedAt, lists: undefined, deleted: false });
+  Object.assign(state, { stored: row, savedAt, lists: undefined, loaded: undefined, deleted: false });
   if (pending && heard)
     pending.heard = { ...heard, row, savedAt, refreshed: { after: heard.madeAt, row, savedAt } };
 
@@ -61,7 +61,7 @@ function takeRow(executor: Executor, instance: Instance, fresh: State, at: Momen
   };
 }
 
-/** Reads the whole row again, and forgets the edits so far and the loaded relations. */
+/** Reads the whole row again, and forgets the edits so far and the loaded relations. Included values stay. */
 export async function refreshInstance(instance: Instance): Promise<void> {
   const state = instance[STATE];
   const at = nextMoment();

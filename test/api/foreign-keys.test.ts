@@ -207,7 +207,7 @@ describe("reverse queries and prefetching", () => {
     });
     expect(statements).toEqual([]);
     expect(await during(() => austen.books.filter({ year: 1815 }))).toHaveLength(1);
-    for (const path of ["publisher", "books__author", "name", "boks"])
+    for (const path of ["publisher", "books__title", "name", "boks"])
       expect(() => db.select(Author).prefetchRelated(path)).toThrow(InvalidPrefetchError);
   });
 

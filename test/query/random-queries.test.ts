@@ -2,6 +2,7 @@ import fc from "fast-check";
 import { AsyncBaseModel, AsyncForeignKey, and, func, InvalidProjectionError, not, or } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
+import { pagesOf } from "../read/pages";
 import { failure, open } from "../support/open";
 
 const Group = AsyncBaseModel.define("Group", { text: z.string().nullable() });
@@ -179,6 +180,27 @@ test("random filters, orders and pages agree with a plain evaluation", async () 
   await fc.assert(property, { seed: 3, numRuns: 500 });
 });
 
+test("random filters and orders paginate to a plain evaluation, while the rows already seen are deleted", async () => {
+  const { db, rows } = await openSamples(40);
+  const property = fc.asyncProperty(
+    fc.oneof(lookupOn("n", int), lookupOn("group__text", text)),
+    fc.array(orderKey, { maxLength: 3 }),
+    fc.integer({ min: 1, max: 9 }),
+    async (where, keys, size) => {
+      const tx = await db.begin();
+      let query = tx.select(Row).filter(toFilter(where));
+      for (const { path, reverse, nulls } of keys)
+        query = query.order(reverse ? `-${path}` : path, { nulls });
+      const wanted = rows.filter((row) => evaluate(where, row)).sort(byKeys(keys));
+      const found = await pagesOf(query, size, (items) => items.at(-1)?.delete());
+      await tx.rollback();
+      expect(found.flat()).toEqual(wanted.map(({ pk }) => pk));
+      expect(found).toHaveLength(Math.ceil(wanted.length / size) || 1);
+    },
+  );
+  await fc.assert(property, { seed: 5, numRuns: 100 });
+});
+
 const COLUMNS = { pk: Row.c.pk, text: Row.c.text, n: Row.c.n, markPk: Mark.c.pk, size: Mark.c.size };
 const BY_KEYS = [{ path: "pk" }, { path: "markPk" }];
 const noTie = () => 0;
@@ -278,6 +300,7 @@ test("random joins give the same instances to every closing method, and to a wri
     const groups = groupsOf(present, distinct ? ["pk"] : ["pk", "markPk"]);
     if (isAmbiguous(groups, keys)) return expectRefusal(() => whole.fetchAll());
     const sorted = groups.map(([row]) => row).sort(byKeys(keys, noTie));
+    expect((await pagesOf(whole, 11)).flat()).toEqual(sorted.map(({ pk }) => pk));
     const wanted = cut(sorted, page).map(({ pk }) => pk);
     expect(await closings(paged(whole, page))).toEqual(closingsOf(wanted));
     expect(await paged(whole, page).update({ n: Row.c.n.plus(0) })).toBe(new Set(wanted).size);
