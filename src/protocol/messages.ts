@@ -1,7 +1,7 @@
 import type { Constraint } from "../errors.js";
 import type { SqlValue } from "../sql/fragment.js";
 import type { PackedRows } from "./packed-rows.js";
-import type { SchemaAnswer, SchemaRequest, TableSpec } from "./schema-messages.js";
+import type { NewRow, RowToRewrite, SchemaAnswer, SchemaRequest, TableSpec } from "./schema-messages.js";
 import type { Refusal, RowChanges, TableLayout, WriteQuestions, WriteRequest } from "./write-messages.js";
 
 export type { SqlValue };
@@ -90,6 +90,8 @@ export type Request = { [N in RequestName]: { id: number; op: N; args: Requests[
 export interface Questions extends WriteQuestions {
   /** The same specs again, with so many values drawn from one column's default. */
   defaults: [{ table: string; column: string; count: number }, TableSpec[]];
+  /** What a migration makes of a batch of rows. */
+  rewrite: [RowToRewrite[], NewRow[]];
   /** The bytes to import. */
   file: [object, Uint8Array];
 }

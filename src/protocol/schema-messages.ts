@@ -49,6 +49,25 @@ export interface MigrateTask {
   postpone: boolean;
   /** The `table.column`s that this run of migrations has made, which hold nothing of the user's. */
   added: readonly string[];
+  /** Whether the page has a function that computes fields from each old row. */
+  computes: boolean;
+  /** Whether the page has stored values to validate. */
+  validates: boolean;
+}
+
+/** A stored row on its way to the page, for the `values` and `validate` options of `migrate`. */
+export interface RowToRewrite {
+  /** The argument of `values`. Empty unless the task `computes`. */
+  old: Record<string, unknown>;
+  /** By field index, what a plain rebuild would give, with `undefined` for `NULL`. Empty unless the task `validates`. */
+  current: unknown[];
+}
+
+export interface NewRow {
+  /** Encoded, by field index. A field without an entry keeps its value. */
+  values: (SqlValue | undefined)[];
+  /** The fields that are refused. The empty name stands for the row as a whole. */
+  invalid: string[];
 }
 
 export interface DropTask {

@@ -13,19 +13,22 @@ export function handleSchemaRequest(
   { transaction, request, writes }: Requests["schema"][0],
   caller: Caller,
 ): void {
-  const runTask = (task: SchemaRequest, inside: boolean): SchemaAnswer => {
+  function* runTask(task: SchemaRequest, inside: boolean): Steps<SchemaAnswer> {
     const runner = new StatementRunner((statement, onRows) => {
       const sink = onRows && ((piece: PackedRows): void => onRows(unpackRows(piece)));
       return writes ? engine.writeOne(statement, sink) : engine.read(inside, statement, false, sink);
     });
-    return { value: runSchemaTask(runner, task), ...runner.notes };
-  };
+    const steps = runSchemaTask(runner, task);
+    let step = steps.next();
+    while (!step.done) step = steps.next(yield* answerTo(caller.ask("rewrite", step.value)));
+    return { value: step.value, ...runner.notes };
+  }
 
   /** Only the page can draw values from a default. The task starts again once it has drawn enough. */
   function* run({ restart }: WriteContext): Steps<SchemaAnswer> {
     for (let task = request; ; ) {
       try {
-        return runTask(task, true);
+        return yield* runTask(task, true);
       } catch (error) {
         if (!(error instanceof NeedsDefaults)) throw error;
         restart();
@@ -35,5 +38,6 @@ export function handleSchemaRequest(
   }
 
   if (writes) queue.submit(transaction, { kind: "write", run }, caller);
-  else queue.read(transaction, caller, (inside) => runTask(request, inside));
+  // A task that only reads asks nothing, so its first step is its last.
+  else queue.read(transaction, caller, (inside) => runTask(request, inside).next().value);
 }

@@ -31,10 +31,10 @@ function tokensOf(sql: string, position: number): Token[] {
 
 export interface ColumnEdit {
   /** The new declared type, if it changes. */
-  type: string | undefined;
-  allowNull: boolean;
+  type?: string;
+  allowNull?: boolean;
   /** Gives the new default for one that is a text. */
-  convertDefault(text: string): SqlValue;
+  convertDefault?(text: string): SqlValue;
 }
 
 export function editColumn(sql: string, position: number, edit: ColumnEdit): string {
@@ -47,7 +47,7 @@ export function editColumn(sql: string, position: number, edit: ColumnEdit): str
   };
   for (const [at, { text }] of [...tokens.entries()].reverse()) {
     if (edit.allowNull && is(at, "NOT") && is(at + 1, "NULL")) replace(at, at + 1, "NULL");
-    if (is(at - 1, "DEFAULT") && text[0] === "'")
+    if (edit.convertDefault && is(at - 1, "DEFAULT") && text[0] === "'")
       replace(at, at, literal(edit.convertDefault(text.slice(1, -1).replaceAll("''", "'"))));
   }
   const typeLength = [...tokens, { text: "NULL" }].findIndex(({ text }) => CONSTRAINT.test(text));

@@ -27,7 +27,11 @@ function asInteger(name: string): string {
   return `iif(${number} = ${whole}, ${whole}, ${number})`;
 }
 
-function conversionSql(codec: Codec, name: string): Fragment {
+export function codecOf({ kind, shape, type }: ColumnSpec): Codec {
+  return codecFor(kind as Kind, shape as JsonShape, type === "TEXT" ? "iso" : "unix");
+}
+
+export function conversionSql(codec: Codec, name: string): Fragment {
   if (codec.normalise) {
     const converted = codec.denormalise?.(codec.normalise(name)) ?? codec.normalise(name);
     // Text may hold a time zone or microseconds, which need not be lost where the storage is text too.
@@ -52,6 +56,12 @@ function problemOf(codec: Codec, before: SqlValue, after: SqlValue, sameType: bo
   }
 }
 
+/** What the field reads from `after`, if that is the value that was stored as `before`. Otherwise, `before`. */
+export function readConverted(column: ColumnSpec, before: SqlValue, after: SqlValue): unknown {
+  const codec = codecOf(column);
+  return before === null || problemOf(codec, before, after, true) ? before : codec.decode(after ?? before);
+}
+
 /**
  * Returns SQL for the column's new value in each row of the stored table. It throws unless every one of them can
  * be read and is the same value as before.
@@ -63,8 +73,7 @@ export function convertColumn(
   stored: StoredColumn,
 ): Fragment {
   const name = quote(column.name);
-  const storage = column.type === "TEXT" ? "iso" : "unix";
-  const codec = codecFor(column.kind as Kind, column.shape as JsonShape, storage);
+  const codec = codecOf(column);
   const converted = conversionSql(codec, name);
   // A type that the library does not declare, such as DATETIME, says nothing about an earlier kind.
   const sameType = stored.type === column.type || !/^(TEXT|INTEGER|REAL)$/.test(stored.type);

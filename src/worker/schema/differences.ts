@@ -12,7 +12,8 @@ import {
 } from "./introspect.js";
 
 export interface Difference {
-  column: string;
+  /** Missing if the problem is the table's as a whole. */
+  column?: string;
   problem: string;
 }
 

@@ -20,7 +20,7 @@ function findStanding(runner: StatementRunner, { migrations }: History): Standin
   const unknown = applied.find((name) => name !== PLAIN_COLUMNS && !migrations.includes(name as string));
   if (unknown !== undefined) {
     throw new SchemaVersionError(
-      `The database has run the migration "${unknown}", which this code does not know. Update the app.`,
+      `The database has run the migration "${unknown}", which this code does not know. Update the app. If you removed it while developing, AsyncSqliterDB.destroy(name) deletes the database and all its data.`,
     );
   }
   return { isNew: objects.length === 0, pending: migrations.filter((name) => !applied.includes(name)) };

@@ -2,6 +2,7 @@ import type { MigrateTask, TableSpec } from "../../protocol/schema-messages.js";
 import { readObjects, readTable } from "./introspect.js";
 import { rebuildTable } from "./rebuild.js";
 import { reshapeColumns } from "./reshape-columns.js";
+import { type Rewriting, rewriteRows } from "./rewrite-rows.js";
 import { schemaError } from "./schema-errors.js";
 import { dropSearchSql } from "./search-ddl.js";
 import type { StatementRunner } from "./statement-runner.js";
@@ -9,11 +10,11 @@ import { syncTables } from "./sync.js";
 import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Makes the last of `specs` fit, or creates it. The others are the tables around it, which are created if missing. */
-export function migrateTable(
+export function* migrateTable(
   runner: StatementRunner,
   specs: readonly TableSpec[],
   task: MigrateTask,
-): string[] {
+): Rewriting<string[]> {
   const spec = specs.at(-1) as TableSpec;
   const objects = readObjects(runner);
   const stored = readTable(runner, objects, spec.name);
@@ -30,6 +31,10 @@ export function migrateTable(
       added = reshapeColumns(runner, spec, stored, task);
       // A pending migration runs before the automatic step, and must convert the values, not their JSON text.
       unwrapColumns(runner, [spec]);
+      if (task.computes || task.validates) {
+        const written = yield* rewriteRows(runner, spec, stored, task);
+        added = added.filter((entry) => !written.some(({ name }) => entry === `${spec.name}.${name}`));
+      }
       if (task.postpone) return added;
       rebuildTable(runner, spec);
     }

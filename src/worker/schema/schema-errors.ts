@@ -11,9 +11,11 @@ export function mismatch(
   cause?: unknown,
 ): SchemaMismatchError {
   const { model } = spec;
-  const lines = differences.map(({ column, problem }) => `\n- column "${column}" ${problem}`).join("");
-  const fields = differences.map(
-    ({ column }) => spec.columns.find(({ name }) => sameName(name, column))?.field ?? column,
+  const lines = differences
+    .map(({ column, problem }) => `\n- ${column === undefined ? "it" : `column "${column}"`} ${problem}`)
+    .join("");
+  const fields = differences.flatMap(({ column }) =>
+    column === undefined ? [] : (spec.columns.find(({ name }) => sameName(name, column))?.field ?? column),
   );
   const subject = `The table "${spec.name}" does not fit ${model ?? "its many-to-many relation"}`;
   return new SchemaMismatchError(`${subject}:${lines}\n${advice}`, { model, fields, cause });

@@ -6,12 +6,16 @@ import { checkPages } from "./imported-file.js";
 import { readObjects, readTable } from "./introspect.js";
 import { migrateTable } from "./migrate.js";
 import { reflectTable } from "./reflect.js";
+import type { Rewriting } from "./rewrite-rows.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { syncTables } from "./sync.js";
 import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Runs one of the page's schema tasks. The caller makes it all or nothing. */
-export function runSchemaTask(runner: StatementRunner, { task, args, specs }: SchemaRequest): unknown {
+export function* runSchemaTask(
+  runner: StatementRunner,
+  { task, args, specs }: SchemaRequest,
+): Rewriting<unknown> {
   const subject = specs.at(-1) as TableSpec;
   switch (task) {
     case "inspect":
@@ -28,7 +32,7 @@ export function runSchemaTask(runner: StatementRunner, { task, args, specs }: Sc
       }
       return syncTables(runner, specs);
     case "migrate":
-      return migrateTable(runner, specs, args);
+      return yield* migrateTable(runner, specs, args);
     case "drop":
       return dropTable(runner, subject, args);
     case "reflect":

@@ -3,14 +3,13 @@
 import { CREATE_HISTORY, HISTORY_TABLE, PLAIN_COLUMNS } from "../../model/naming.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, type Fragment, q, quote } from "../../sql/fragment.js";
-import { editColumn } from "./column-text.js";
 import { affinityOf } from "./differences.js";
+import { redefineColumn, writeQuietly } from "./edit-in-place.js";
 import {
   findColumn,
   hasRows,
   readObjects,
   readTable,
-  type SchemaObject,
   type StoredColumn,
   type StoredTable,
   sameName,
@@ -61,37 +60,24 @@ function unwrapColumn(runner: StatementRunner, spec: TableSpec, column: ColumnSp
     spec.name,
     `${candidates} AND NOT sqliter_json_is(${name}, '${column.kind}')`,
   );
-  // This changes the schema's version, which makes every connection read the edited definition.
   markPlain(runner, spec, column);
   if (isPlain || stored.generated || stored.keyPosition > 0) return;
 
-  const own = objects.filter((object) => sameName(object.table, table.name));
-  const triggers = own.filter(({ type }) => type === "trigger");
-  const { sql } = own.find(({ type }) => type === "table") as SchemaObject;
-  const definition = editColumn(sql as string, table.columns.indexOf(stored), {
-    type: affinityOf(stored.type) === "text" && column.type !== "TEXT" ? column.type : undefined,
-    allowNull: column.nullable,
-    convertDefault: (text) =>
-      runner.run(q`SELECT iif(${isWrapped(bound(text))}, ${unwrapped(bound(text))}, ${bound(text)})`)[0] ??
-      null,
-  });
   const update = (value: Fragment): unknown =>
     runner.run(q`UPDATE ${quote(table.name)} SET ${name} = ${value} WHERE ${candidates}`);
-
-  // The values stay what they are, so no trigger fires and no check is asked.
-  runner.runAll(triggers.map((trigger) => `DROP TRIGGER ${quote(trigger.name)}`));
-  runner.withPragmas(["ignore_check_constraints = ON"], ["ignore_check_constraints = OFF"], () => {
+  writeQuietly(runner, table.name, () => {
     // Rows that are older than the column get its default written out, before that changes. Texts wait as blobs, so
     // that a unique index does not take one row's plain text for another's wrapped one.
     update(column.type === "TEXT" ? `CAST(${name} AS BLOB)` : name);
-    runner.withPragmas(["writable_schema = ON"], ["writable_schema = RESET"], () =>
-      runner.run(
-        q`UPDATE sqlite_schema SET sql = ${bound(definition)} WHERE type = 'table' AND name = ${bound(table.name)}`,
-      ),
-    );
+    redefineColumn(runner, table, stored, {
+      type: affinityOf(stored.type) === "text" && column.type !== "TEXT" ? column.type : undefined,
+      allowNull: column.nullable,
+      convertDefault: (text) =>
+        runner.run(q`SELECT iif(${isWrapped(bound(text))}, ${unwrapped(bound(text))}, ${bound(text)})`)[0] ??
+        null,
+    });
     update(unwrapped(name));
   });
-  runner.runAll(triggers.map((trigger) => trigger.sql as string));
 }
 
 /** Gives each wrapped column of these tables its field's own type, values and default. */

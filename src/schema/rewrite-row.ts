@@ -1,0 +1,85 @@
+// The page's part in the `values` and `validate` options of `migrate`: the user's function, and the model's schemas.
+import { isRecord } from "../arguments.js";
+import { ValidationError } from "../errors.js";
+import type { Field } from "../model/definition.js";
+import { instantiate } from "../model/instance.js";
+import { suggestion } from "../model/nearest-name.js";
+import { State } from "../model/state.js";
+import type { Table } from "../model/table.js";
+import { checkRules, encodeField, parseField } from "../model/validation.js";
+import { transforms } from "../model/zod-schema.js";
+import type { NewRow, RowToRewrite } from "../protocol/schema-messages.js";
+import { anyValue } from "../sql/values.js";
+
+export interface Rewrite {
+  values?(oldRow: object): unknown;
+  /** The fields to parse in every row. If that is all of them, the model's `validate` runs too. */
+  checked: ReadonlySet<Field>;
+  /** Present while later migrations may still mend rows. It gains the fields that were given an invalid value. */
+  unchecked?: Set<Field>;
+}
+
+function computeValues(
+  { definition }: Table,
+  old: Record<string, unknown>,
+  { values }: Rewrite,
+): Record<string, unknown> {
+  const given = values ? values(old) : {};
+  if (!isRecord(given)) {
+    Promise.resolve(given).catch(() => undefined);
+    throw new TypeError("The values option of migrate must return an object, and not be asynchronous.");
+  }
+  for (const name in given) {
+    // Spreading the old row brings columns that are no fields.
+    if (!definition.byName.has(name) && given[name] !== old[name])
+      throw new TypeError(
+        `${definition.name} has no field "${name}".${suggestion(name, definition.byName.keys())}`,
+      );
+  }
+  return given;
+}
+
+export function rewriteRow(table: Table, { old, current }: RowToRewrite, rewrite: Rewrite): NewRow {
+  const { definition } = table;
+  const { checked, unchecked } = rewrite;
+  const given = computeValues(table, old, rewrite);
+  const row: NewRow = { values: [], invalid: [] };
+  for (const field of definition.fields) {
+    const { name, index, schema } = field;
+    const isGiven = given[name] !== undefined;
+    if (!isGiven && !checked.has(field)) continue;
+    let value = isGiven ? given[name] : current[index];
+    // A new row number or SQL default is the rebuild's to give.
+    if (value === undefined && field.filled && !field.nullable) continue;
+    if (field.nullable) value ??= field.optional ? undefined : null;
+    const encode = (): NewRow["values"][0] => encodeField(definition, field, table.codec(field), value);
+    try {
+      // A stored value is its schema's output, which a transform must not get as input.
+      const isOutput = isGiven
+        ? value === old[name] && value !== null
+        : current[index] !== undefined || field.nullable;
+      if (!(isOutput && schema && transforms(schema))) value = parseField(definition, field, value);
+      current[index] = value;
+      row.values[index] = encode();
+    } catch (error) {
+      if (!(error instanceof ValidationError)) throw error;
+      try {
+        if (!unchecked) throw error;
+        unchecked.add(field);
+        row.values[index] =
+          value === null ? null : typeof value === "object" ? encode() : anyValue.encode(value);
+      } catch {
+        row.invalid.push(name);
+      }
+    }
+  }
+  if (definition.validate && checked.size === definition.fields.length && row.invalid.length === 0) {
+    try {
+      checkRules(definition, instantiate(table.model, new State(definition, current)));
+    } catch (error) {
+      if (!(error instanceof ValidationError)) throw error;
+      row.invalid.push(error.fields[0] ?? "");
+    }
+  }
+  return row;
+}
