@@ -1,9 +1,11 @@
+import { warnOnce } from "../arguments.js";
 import { Connection, type DatabaseNotice } from "../connection/connection.js";
 import { defaultWasmUrl } from "../connection/transport.js";
 import { DatabaseConnectionError, type SqliterError, TransactionError } from "../errors.js";
 import { callListener, Events } from "../live/events.js";
 import { LiveHub } from "../live/live-hub.js";
 import { Live } from "../live/live-query.js";
+import { RerunQueue } from "../live/rerun-queue.js";
 import { Catalog } from "../model/catalog.js";
 import { isInternalName } from "../model/naming.js";
 import { type Change, NO_TRANSACTION, type OpenOptions, type Statement } from "../protocol/messages.js";
@@ -29,7 +31,20 @@ interface WaitingCall {
   fail(error: unknown): void;
 }
 
+/** An app may well open one name two or three times. More than that is most likely a leak. */
+const MAX_USUAL_HANDLES = 3;
+
 let lastId = 0;
+/** The databases that this page has opened and not closed. */
+const unclosed: Set<Core> = new Set();
+
+function noteOpened(core: Core): void {
+  const name = core.storedAs;
+  if (name === null) return;
+  const handles = [...unclosed.add(core)].filter((other) => other.storedAs === name && other.isConnected);
+  if (handles.length > MAX_USUAL_HANDLES)
+    warnOnce(`"${name}" is open many times, each with a worker. Close the old database on hot reloading.`);
+}
 
 function logTo(logger: Logger): (statement: Statement, ms: number | undefined) => void {
   return ({ sql, params }, ms): void => {
@@ -65,6 +80,7 @@ export class Core implements Shared {
   readonly #id: number = ++lastId;
   readonly #options: DatabaseOptions;
   readonly #hub: LiveHub = new LiveHub();
+  readonly #reruns: RerunQueue = new RerunQueue(() => this.connection.hasAppCalls);
   #connection: Connection | undefined;
   #opening: Promise<void> | undefined;
   #closed: Promise<void> | undefined;
@@ -114,6 +130,7 @@ export class Core implements Shared {
   live<T>(run: (executor: Executor) => Promise<T>, key?: () => string): LiveQuery<T> {
     return new Live({
       hub: this.#hub,
+      reruns: this.#reruns,
       startRun: () => new TrackingSession(this.session),
       run,
       report: (error) => this.events.emit("error", error as SqliterError),
@@ -189,6 +206,7 @@ export class Core implements Shared {
         });
       }
       this.#state = "open";
+      noteOpened(this);
       for (const { run } of this.#waiting) run();
       this.#waiting.clear();
     } catch (error) {
@@ -215,6 +233,7 @@ export class Core implements Shared {
       this.#connection?.end(new DatabaseConnectionError("The database is closed."));
       this.#forgetTransactions();
       this.cache.clear();
+      unclosed.delete(this);
     }
   }
 
@@ -235,6 +254,7 @@ export class Core implements Shared {
   #onChange(change: Change): void {
     this.cache.invalidate(change);
     this.#hub.notify(change);
+    this.#reruns.onCommit();
     const tables = change.tables.filter((name) => !isInternalName(name));
     if (tables.length > 0 || (change.everything && this.isConnected)) this.events.emit("change", { tables });
   }

@@ -34,6 +34,8 @@ export interface Handlers<T> {
   onRows?(values: SqlValue[]): void;
   /** Gives the answer to a question. If it throws, the request fails with that error. */
   onQuestion?(question: Question): unknown;
+  /** Marks a live query's request, as against a call of the app's own. */
+  isLive?: boolean;
 }
 
 interface Call {
@@ -85,6 +87,12 @@ export class Connection {
 
   get isAlive(): boolean {
     return !this.#ended;
+  }
+
+  /** Whether a call of the app's own is unanswered. */
+  get hasAppCalls(): boolean {
+    for (const { handlers } of this.#calls.values()) if (!handlers.isLive) return true;
+    return false;
   }
 
   async open(options: OpenOptions): Promise<void> {

@@ -6,8 +6,8 @@ export type Fingerprint = readonly unknown[];
 
 function partsOf(value: object): Iterable<unknown> {
   if (isInstance(value)) {
-    const { definition, values, links, lists } = value[STATE];
-    return [definition.name, ...values, links, lists];
+    const { definition, values, links, lists, loaded, included } = value[STATE];
+    return [definition.name, ...values, links, lists, loaded, included];
   }
   if (value instanceof Date) return [value.getTime()];
   if (value instanceof Uint8Array) return [hex(value)];

@@ -4,6 +4,7 @@ import type { TrackingSession } from "../session/tracking-session.js";
 import { callListener } from "./events.js";
 import { type Fingerprint, fingerprint, sameFingerprint } from "./fingerprint.js";
 import type { LiveHub, Watcher } from "./live-hub.js";
+import type { Rerun, RerunQueue } from "./rerun-queue.js";
 
 /** The least pause between two runs, in which a burst of commits gathers. */
 const MIN_PAUSE_MS = 25;
@@ -18,6 +19,7 @@ interface Subscriber<T> {
 
 export interface LiveSource<T> {
   hub: LiveHub;
+  reruns: RerunQueue;
   startRun(): TrackingSession;
   run(session: TrackingSession): Promise<T>;
   /** For subscribers that have no `onError`. */
@@ -26,14 +28,14 @@ export interface LiveSource<T> {
 }
 
 /** Runs a query again when its tables change. It lives from the first subscriber to the last. */
-class Runner<T> implements Watcher {
+class Runner<T> implements Watcher, Rerun {
   readonly subscribers: Set<Subscriber<T>> = new Set();
   latest: { value: T; print: Fingerprint } | { error: Error } | undefined;
+  cost = 0;
+  restUntil = 0;
   readonly #source: LiveSource<T>;
   /** The changes heard during the run that is under way. */
   #heard: Change[] | undefined;
-  #timer: ReturnType<typeof setTimeout> | undefined;
-  #restUntil = 0;
   #dropped = 0;
 
   constructor(source: LiveSource<T>) {
@@ -41,8 +43,13 @@ class Runner<T> implements Watcher {
   }
 
   onChange(change: Change): void {
-    if (this.#heard) this.#heard.push(change);
-    else this.#timer ??= setTimeout(() => void this.run(), this.#restUntil - performance.now());
+    if (this.#heard) {
+      this.#heard.push(change);
+    } else {
+      // Until it has run, further commits tell it nothing, and so cost the writer nothing.
+      this.#source.hub.watch(this, []);
+      this.#source.reruns.add(this);
+    }
   }
 
   onClose(): void {
@@ -52,7 +59,7 @@ class Runner<T> implements Watcher {
 
   stop(): void {
     this.subscribers.clear();
-    clearTimeout(this.#timer);
+    this.#source.reruns.delete(this);
     this.#source.hub.forget(this);
   }
 
@@ -68,13 +75,12 @@ class Runner<T> implements Watcher {
     const started = performance.now();
     const heard: Change[] = [];
     const session = this.#source.startRun();
-    this.#timer = undefined;
     this.#heard = heard;
     hub.watch(this, undefined);
     let outcome: NonNullable<typeof this.latest>;
     try {
       const value = await this.#source.run(session);
-      outcome = { value, print: fingerprint(value) };
+      outcome = { value, print: session.timed(() => fingerprint(value)) };
     } catch (error) {
       outcome = { error: error as Error };
     }
@@ -85,7 +91,8 @@ class Runner<T> implements Watcher {
     // A run that failed may not have reached the tables that would mend it.
     const failed = "error" in outcome;
     hub.watch(this, failed ? undefined : [...session.tables]);
-    this.#restUntil = performance.now() + Math.max(MIN_PAUSE_MS, Math.min(1000, performance.now() - started));
+    this.cost = session.cost;
+    this.restUntil = performance.now() + Math.max(MIN_PAUSE_MS, Math.min(1000, performance.now() - started));
     const outdated = heard.find(
       ({ tables, everything }) => failed || everything || tables.some((name) => session.tables.has(name)),
     );
@@ -100,7 +107,8 @@ class Runner<T> implements Watcher {
     )
       return;
     this.latest = outcome;
-    for (const subscriber of [...this.subscribers]) this.deliver(subscriber);
+    for (const subscriber of [...this.subscribers]) session.timed(() => this.deliver(subscriber));
+    this.cost = session.cost;
   }
 }
 

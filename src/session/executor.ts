@@ -6,11 +6,19 @@ import type { Fragment, SqlValue } from "../sql/fragment.js";
 import type { Fate } from "./fate.js";
 import type { UndoLog } from "./undo-log.js";
 
-/** A query result that keeps itself up to date. It follows Svelte's store contract. */
+/**
+ * A query result that keeps itself up to date. It follows Svelte's store contract.
+ *
+ * @example
+ * for await (const books of db.select(Book).live()) console.log(books.length);
+ */
 export interface LiveQuery<out T> extends AsyncIterable<T> {
   /**
    * Calls `onValue` with the current result, and again after each commit, in any tab, that changes it.
    * Returns a function that unsubscribes. A failed run goes to `onError`, and the query stays alive.
+   *
+   * @example
+   * const stop = db.select(Book).live().subscribe((books) => console.log(books.length), console.error);
    */
   subscribe(onValue: (value: T) => void, onError?: (error: Error) => void): () => void;
 }
