@@ -79,7 +79,12 @@ export default defineConfig(({ mode }) =>
           minify: false,
           sourcemap: readable,
           lib: {
-            entry: { index: "src/index.ts", react: "src/frameworks/react.ts", vue: "src/frameworks/vue.ts" },
+            entry: {
+              index: "src/index.ts",
+              react: "src/frameworks/react.ts",
+              svelte: "src/frameworks/svelte.ts",
+              vue: "src/frameworks/vue.ts",
+            },
             formats: ["es"],
           },
           rolldownOptions: { external: ["react", "vue"] },

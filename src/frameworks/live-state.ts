@@ -1,11 +1,23 @@
-// What the React and Vue bindings share.
-import { type Fingerprint, fingerprint, sameFingerprint } from "../live/fingerprint.js";
+// What the bindings take and give.
+import type { Reader } from "../api/reader.js";
 import type { LiveQuery } from "../session/executor.js";
 
-/** A query builder, or a live query. `null` and `undefined` mean that there is nothing to ask yet. */
+/**
+ * A query builder, or a live query. `null` and `undefined` mean that there is nothing to ask yet.
+ *
+ * @example
+ * import type { LiveInput } from "sqliter-web/react";
+ * const booksOf = (year?: number): LiveInput<Book[]> => (year ? db.select(Book).filter({ year }) : null);
+ */
 export type LiveInput<T> = LiveQuery<T> | { live(): LiveQuery<T> } | null | undefined;
 
-/** The state of a live query. */
+/**
+ * The state of a live query.
+ *
+ * @example
+ * import type { LiveState } from "sqliter-web/react";
+ * const summary = ({ data, loading }: LiveState<Book[]>) => (loading ? "Loading…" : `${data?.length} books`);
+ */
 export interface LiveState<T> {
   /** The latest result; `undefined` until there is one. It stays while `error` is set. */
   data: T | undefined;
@@ -13,43 +25,36 @@ export interface LiveState<T> {
   error: Error | undefined;
   /** Whether the first result is still to come. */
   loading: boolean;
+  /** Whether `data` belongs to the previous query. */
+  stale: boolean;
 }
 
-const NO_QUERY = "";
+/**
+ * The last argument of a hook.
+ *
+ * @example
+ * import type { LiveOptions } from "sqliter-web/react";
+ * const whileTyping: LiveOptions = { keepPrevious: true };
+ */
+export interface LiveOptions {
+  /** Keeps the previous query's `data`, marked `stale`, until a changed query has its own. */
+  keepPrevious?: boolean;
+}
+
+/** What a hook takes in place of `db.live(…)`. */
+export type Read<T> = (reader: Reader) => T | PromiseLike<T>;
 
 export function toLive<T>(input: LiveInput<T>): LiveQuery<T> | undefined {
-  return input && "live" in input ? input.live() : (input ?? undefined);
+  if (!input) return undefined;
+  if (typeof input === "object" && "subscribe" in input) return input;
+  // A database has a `live` method too, which takes a function.
+  if (typeof input.live === "function" && !("transaction" in input)) return input.live();
+  throw new TypeError(
+    "Expected a query builder, a live query or null. A database needs a function after it.",
+  );
 }
 
 /** Equal for builders that give equal results. A query made from a function has none. */
 export function keyOf(live: LiveQuery<unknown> | undefined): string | undefined {
-  return live ? (live as { key?: string }).key : NO_QUERY;
-}
-
-/**
- * The state of the queries that share a key. Queries made from functions cannot be told apart, so they share
- * a store, which keeps its state when one gives the same result or error as the last.
- */
-export class LiveStore<T> {
-  state: LiveState<T>;
-  #print: Fingerprint | undefined;
-
-  constructor(key: string | undefined) {
-    this.state = { data: undefined, error: undefined, loading: key !== NO_QUERY };
-  }
-
-  follow(live: LiveQuery<T> | undefined, onChange: () => void): () => void {
-    const settle = (outcome: unknown, state: LiveState<T>): void => {
-      const print = fingerprint(outcome);
-      if (sameFingerprint(this.#print, print)) return;
-      this.#print = print;
-      this.state = state;
-      onChange();
-    };
-    const unsubscribe = live?.subscribe(
-      (data) => settle({ data }, { data, error: undefined, loading: false }),
-      (error) => settle({ error: String(error) }, { data: this.state.data, error, loading: false }),
-    );
-    return unsubscribe ?? ((): void => {});
-  }
+  return (live as { key?: string } | undefined)?.key;
 }

@@ -1,8 +1,10 @@
-import { createElement } from "react";
+import { createElement, Suspense } from "react";
 import { renderToString as renderReact } from "react-dom/server";
 import { AsyncSqliterDB } from "sqliter-web";
-import { useLiveQuery as useInReact } from "sqliter-web/react";
+import { useLiveQuery as useInReact, useSuspenseLiveQuery } from "sqliter-web/react";
+import { liveStore } from "sqliter-web/svelte";
 import { useLiveQuery as useInVue } from "sqliter-web/vue";
+import { get } from "svelte/store";
 import { describe, expect, test } from "vitest";
 import { createSSRApp, reactive } from "vue";
 import { renderToString as renderVue } from "vue/server-renderer";
@@ -11,6 +13,15 @@ import { describeState, openWatchedLibrary } from "./watched-library";
 
 const renderers = {
   React: (query) => renderReact(createElement(() => describeState(useInReact(query)))),
+  "React's Suspense": (query) => {
+    const books = createElement(() => describeState(useSuspenseLiveQuery(query)));
+    return renderReact(createElement(Suspense, { fallback: "loading" }, books)).replace(
+      /<template.*<\/template>|<!--.*?-->/gs,
+      "",
+    );
+  },
+  // A server-rendered component subscribes and unsubscribes at once, as `get` does.
+  Svelte: (query) => describeState(get(liveStore(query))),
   Vue: (query) =>
     renderVue(
       createSSRApp({

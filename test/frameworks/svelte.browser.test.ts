@@ -1,3 +1,4 @@
+import { liveStore } from "sqliter-web/svelte";
 import { derived, get, writable } from "svelte/store";
 import { expect, onTestFinished, test } from "vitest";
 import { describeState, eventually, openWatchedLibrary } from "./watched-library";
@@ -60,4 +61,29 @@ test("derived keeps its value while the query fails, and catches up once it work
   expect(view.values.at(-1)).toBe("old Middlemarch");
   await mendQueries();
   await view.shows("new Middlemarch");
+});
+
+test("liveStore gives loading, data and errors, also through derived", async () => {
+  const { since, breakQueries, mendQueries } = await openWatchedLibrary();
+  const view = follow(derived(liveStore(since(1850)), describeState));
+  await view.shows("Middlemarch");
+  await breakQueries();
+  await view.shows("RecordFetchError Middlemarch");
+  await mendQueries();
+  await view.shows("Middlemarch");
+  expect(view.values).toEqual(["loading", "Middlemarch", "RecordFetchError Middlemarch", "Middlemarch"]);
+});
+
+test("liveStore's subscribers share one query, which ends with the last and starts again with the next", async () => {
+  const { since, addRomola, countQueries } = await openWatchedLibrary();
+  const store = liveStore(since(1850));
+  const watch = () => follow(derived(store, describeState));
+  const views = [];
+  expect(await countQueries(() => views.push(watch(), watch()))).toBe(1);
+  await views[1].shows("Middlemarch");
+  for (const view of views) view.stop();
+  expect(await countQueries(addRomola)).toBe(0);
+  expect(get(store)).toStrictEqual({ data: undefined, error: undefined, loading: true });
+  await watch().shows("Middlemarch,Romola");
+  expect(get(liveStore(null)).loading).toBe(false);
 });

@@ -3,12 +3,12 @@ import { expect, onTestFinished, test } from "vitest";
 import { createApp, effectScope, nextTick, reactive, ref } from "vue";
 import { describeState, eventually, openWatchedLibrary } from "./watched-library";
 
-function mount(query) {
+function mount(...args) {
   const container = document.createElement("div");
   const renders = [];
   const app = createApp({
     setup() {
-      const state = reactive(useLiveQuery(query));
+      const state = reactive(useLiveQuery(...args));
       return () => {
         renders.push(describeState(state));
         return renders.at(-1);
@@ -81,7 +81,7 @@ test("db.live follows the refs that its getter reads, and keeps its rows until i
   await view.shows("Middlemarch");
   year.value = 1817;
   await view.shows("Persuasion,Middlemarch");
-  expect(view.renders).toEqual(["loading", "Middlemarch", "Persuasion,Middlemarch"]);
+  expect(view.renders).toEqual(["loading", "Middlemarch", "stale Middlemarch", "Persuasion,Middlemarch"]);
 });
 
 test("db.live follows the refs that its function reads before its first await", async () => {
@@ -118,4 +118,42 @@ test("outside a component, a query lasts as long as its scope", async () => {
   await eventually(() => data.value?.length).toBe(1);
   scope.stop();
   expect(await countQueries(addRomola)).toBe(0);
+});
+
+test("a function follows its refs, keeps the old rows as stale, and leaves one subscription", async () => {
+  const { db, since, addRomola, countQueries } = await openWatchedLibrary();
+  const year = ref(1850);
+  const view = mount(db, (reader) => since(year.value, reader));
+  await view.shows("Middlemarch");
+  year.value = 1817;
+  await view.shows("Persuasion,Middlemarch");
+  expect(view.renders).toEqual(["loading", "Middlemarch", "stale Middlemarch", "Persuasion,Middlemarch"]);
+  expect(await countQueries(() => addRomola().then(() => view.shows("Persuasion,Middlemarch,Romola")))).toBe(
+    1,
+  );
+});
+
+test("a function whose ref changes before its first result ends on the latest value, and still tracks it", async () => {
+  const { db, since } = await openWatchedLibrary();
+  const year = ref(1900);
+  const view = mount(db, (reader) => since(year.value, reader));
+  for (year.value of [1800, 1817]) await nextTick();
+  await view.shows("Persuasion,Middlemarch");
+  year.value = 1850;
+  await view.shows("Middlemarch");
+});
+
+test("keepPrevious keeps a builder's rows, as the same objects", async () => {
+  const { since } = await openWatchedLibrary();
+  const year = ref(1850);
+  const scope = effectScope();
+  onTestFinished(() => scope.stop());
+  const state = scope.run(() => useLiveQuery(() => since(year.value), { keepPrevious: true }));
+  await eventually(() => state.data.value?.length).toBe(1);
+  const [middlemarch] = state.data.value;
+  year.value = 1817;
+  await nextTick();
+  expect(describeState(reactive(state))).toBe("stale Middlemarch");
+  await eventually(() => state.stale.value).toBe(false);
+  expect(state.data.value[1]).toBe(middlemarch);
 });

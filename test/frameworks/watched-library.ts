@@ -1,12 +1,22 @@
-import { expect } from "vitest";
+import { expect, onTestFinished, vi } from "vitest";
 import { Book } from "../support/library";
 import { openLibrary, sleep } from "../support/open";
 
 export const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 10 });
 
 /** A live state as one line of text. */
-export const describeState = ({ data, error, loading }) =>
-  [loading && "loading", error?.name, data?.map((book) => book.title).join()].filter(Boolean).join(" ");
+export const describeState = ({ data, error, loading, stale }) =>
+  [loading && "loading", stale && "stale", error?.name, data?.map((book) => book.title).join()]
+    .filter(Boolean)
+    .join(" ");
+
+/** The library's warnings from now until the test ends. */
+export function watchWarnings() {
+  const warnings = [];
+  const spy = vi.spyOn(console, "warn").mockImplementation((text) => warnings.push(text));
+  onTestFinished(() => spy.mockRestore());
+  return warnings;
+}
 
 /** The sample library, with ways to change it, break it, and count the queries that follow it. */
 export async function openWatchedLibrary() {

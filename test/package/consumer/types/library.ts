@@ -13,7 +13,8 @@ import {
   sql,
   unique,
 } from "sqliter-web";
-import { useLiveQuery as useReactQuery } from "sqliter-web/react";
+import { useLiveQuery as useReactQuery, useSuspenseLiveQuery } from "sqliter-web/react";
+import { liveStore } from "sqliter-web/svelte";
 import { useLiveQuery as useVueQuery } from "sqliter-web/vue";
 import "sqliter-web/worker";
 import * as z from "zod";
@@ -77,6 +78,8 @@ export const sharedFields = {
 export const begin = () => db.begin();
 export const reflect = () => db.reflect("notes");
 export const useReactBooks = () => useReactQuery(books.live());
+export const useSuspenseCount = () => useSuspenseLiveQuery(db, (reader) => reader.select(Book).count(), []);
+export const svelteBooks = liveStore(books);
 export const useVueBooks = () => useVueQuery(books.live());
 
 export async function firstAuthor(): Promise<string | undefined> {
