@@ -1,3 +1,4 @@
+/// <reference types="vite/client" />
 import { AsyncSqliterDB } from "sqliter-web";
 import { logger } from "../state/activity";
 import { addClassics } from "./classics";
@@ -8,3 +9,9 @@ export const db = new AsyncSqliterDB("bookshelf", {
   populate: addClassics,
   logger,
 });
+
+// Hot reloading runs this module again, and the database of its last run would keep its worker.
+if (import.meta.hot) {
+  void import.meta.hot.data.db?.close();
+  import.meta.hot.data.db = db;
+}
