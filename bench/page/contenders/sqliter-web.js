@@ -56,6 +56,18 @@ export async function open(name, { search }) {
     insertInstances: (instances) => db.bulkInsert(instances),
     search: (text) => db.select(Book).search(text).page(1).fetchAll(),
     liveAuthor: (key) => db.select(Author).filter({ pk: key }).live(),
+    newestBook: () => db.select(Book).order("pk", { reverse: true }).limit(1),
+    newestBooksOf: (authorId) =>
+      db.select(Book).filter({ authorId }).order("pk", { reverse: true }).limit(10),
+    booksPer: (field) =>
+      db
+        .select(Book)
+        .groupBy(field)
+        .annotate({ total: func.count(), last: func.max("blurb") }),
+    async deleteFrom(key) {
+      await db.select(Book).filter({ pk__gte: key }).delete();
+      await db.execute("UPDATE sqlite_sequence SET seq = ? WHERE name = ?", [key - 1, "books"]);
+    },
     fileSize: async () => (await db.storage()).size,
   };
 }

@@ -4,6 +4,7 @@
 // `startsEmpty`: it fills a new database. `startsClosed`: it follows a reload. `once`: it takes one sample.
 import { insertWatched, search } from "./features.js";
 import { fileSize, memory, memoryReopened } from "./footprint.js";
+import { firstUpdate, insertUnderHeavy, insertUnderMany, insertUnderNone, readAfterWrite } from "./live.js";
 import { get, group, icontains, join, prefetch, read, reopen } from "./reads.js";
 import { longestWrite, taskBulk, taskRead } from "./stalls.js";
 import { bulk, burst, insert, transaction } from "./writes.js";
@@ -27,6 +28,11 @@ export const WORKLOADS = {
   ...COMMON_WORKLOADS,
   search,
   "insert-watched": insertWatched,
+  "insert-under-none": insertUnderNone,
+  "insert-under-many": insertUnderMany,
+  "insert-under-heavy": insertUnderHeavy,
+  "first-update": firstUpdate,
+  "read-after-write": readAfterWrite,
   "longest-write": longestWrite,
   "task-bulk": taskBulk,
   "task-read": taskRead,
