@@ -144,3 +144,19 @@ test("what a function adds to its rows is never outdated, even where it is priva
   const { ring, book, boxed } = await after(() => db.insert(new Tag({ name: "third" })));
   expect([ring.self.n, book.n, boxed[0].value]).toEqual([3, 3, 3]);
 });
+
+test("included values and narrowed prefetches count as part of their row", async () => {
+  const { db, eliot, sanditon } = await openLibrary();
+  const query = db
+    .select(Author)
+    .includeCount("books")
+    .prefetchRelated({ books: (books) => books.order("title").limit(3).filter({ title__ne: "Romola" }) })
+    .order();
+  const [first, after] = await follow(query);
+  const second = await after(() => db.insert(new Book({ title: "Romola", author: eliot })));
+  expect([positionsIn(first, second), second[1].booksCount]).toEqual([[0, -1, 2], 2]);
+  expect(second[1].books.loaded).toBe(first[1].books.loaded);
+  const third = await after(() => db.updateWhere(Book, { pk: sanditon.pk }, { year: 1925 }));
+  expect(positionsIn(second, third)).toEqual([-1, 1, 2]);
+  expect(positionsIn(second[0].books.loaded, third[0].books.loaded)).toEqual([0, 1, -1]);
+});
