@@ -13,7 +13,7 @@ const isWasm = (file) => file.endsWith(".wasm");
 const isZod = (file) => /\/zod-[^/]*\.js$/.test(file);
 const isOurs = (file) => file.endsWith(".js") && !isWorker(file) && !isZod(file);
 
-const folder = await buildWithVite("one-model");
+const folder = await buildWithVite("two-models");
 
 function sizeOf(files) {
   const contents = files.map((file) => readFileSync(join(folder, file)));
@@ -36,7 +36,7 @@ test("the worker and the wasm are fetched on first connect, and not before", asy
   expect(engine()).toHaveLength(2);
 });
 
-test("an app with one model loads at most 50 kB gzipped on the page, Zod aside", async () => {
+test("an app with two related models loads at most 50 kB gzipped on the page, Zod aside", async () => {
   const { url, requests } = await serve(folder);
   const page = await visit(url);
   expect(await step(page, "storeAndRead")).toEqual(["milk"]);
