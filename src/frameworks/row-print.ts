@@ -35,7 +35,7 @@ export function rowPrint(root: unknown): Fingerprint {
     addContent([values, stored, included]);
     for (const related of [links, lists, loaded]) add(related);
     for (const name of Object.keys(instance)) {
-      if (!definition.byName.has(name) && !included?.has(name)) add([name, Reflect.get(instance, name)]);
+      if (!definition.byName.has(name)) add([name, Reflect.get(instance, name)]);
     }
   }
 
