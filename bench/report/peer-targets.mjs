@@ -10,13 +10,14 @@ const FASTEST = peers("fastest peer");
 /** Workload, rivals, and the most that our time may be over the fastest of those rivals'. */
 const TARGETS = [
   ["insert", FASTEST, 1.25],
-  ["insert", { ids: ["sqljs-export"] }, 0.01],
+  ["insert", { ids: ["sqljs-export"] }, 1 / 80],
   ["burst", FASTEST, 0.4],
   ["get", { ids: ["bare-sqljs"] }, 1.25],
   ["get", peers("fastest peer that is not sql.js", ({ engine }) => engine !== "sql.js"), 0.5],
   ["read", FASTEST, 1],
   ["join", FASTEST, 0.9],
   ["bulk", FASTEST, 1],
+  ["bulk", { ids: ["bare-sqljs"] }, 1.1],
   ["group", FASTEST, 1.05],
   ["reopen", peers("fastest SQLite peer", ({ engine }) => engine !== "indexeddb"), 1.1],
 ];

@@ -2,7 +2,7 @@ import { parseArgs } from "node:util";
 import { CONTENDERS, OURS } from "../contenders.mjs";
 import { COMMON_WORKLOADS, WORKLOADS } from "../page/workloads/index.js";
 
-const SECTIONS = ["peers", "scaling", "main-thread", "live", "search", "types"];
+const SECTIONS = ["peers", "scaling", "main-thread", "unawaited", "live", "search", "types"];
 
 const FLAGS = {
   sections: { type: "string" },

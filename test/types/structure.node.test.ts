@@ -41,7 +41,7 @@ test("each folder imports only from those that the architecture page lists above
 });
 
 test("every export, and every member of one, has a doc comment", () => {
-  const entries = ["index", "frameworks/react", "frameworks/vue"].map((name) =>
+  const entries = ["index", "frameworks/react", "frameworks/vue", "frameworks/svelte"].map((name) =>
     fileURLToPath(new URL(`dist/types/${name}.d.ts`, root)),
   );
   const program = ts.createProgram(entries, {

@@ -53,6 +53,13 @@ export async function open(name, { search }) {
     icontains: (text) => db.select(Book).filter({ blurb__icontains: text }).fetchAll(),
 
     construct,
+    insertAndSave(values) {
+      const book = new Book({ ...values, year: 0 });
+      const inserting = db.insert(book);
+      book.year = values.year;
+      return [inserting, book.save()];
+    },
+    insertWithNewAuthor: (book) => db.insert(new Book({ ...book, author: new Author({ name: book.title }) })),
     insertInstances: (instances) => db.bulkInsert(instances),
     search: (text) => db.select(Book).search(text).page(1).fetchAll(),
     liveAuthor: (key) => db.select(Author).filter({ pk: key }).live(),

@@ -7,6 +7,7 @@ import { fileSize, memory, memoryReopened } from "./footprint.js";
 import { firstUpdate, insertUnderHeavy, insertUnderMany, insertUnderNone, readAfterWrite } from "./live.js";
 import { get, group, icontains, join, prefetch, read, reopen } from "./reads.js";
 import { longestWrite, taskBulk, taskRead } from "./stalls.js";
+import { unawaitedGraphs, unawaitedInserts, unawaitedPairs } from "./unawaited.js";
 import { bulk, burst, insert, transaction } from "./writes.js";
 
 /** What every contender runs. Reads come before the small writes, so all of them read the same rows. */
@@ -27,6 +28,9 @@ export const COMMON_WORKLOADS = {
 export const WORKLOADS = {
   ...COMMON_WORKLOADS,
   search,
+  "unawaited-inserts": unawaitedInserts,
+  "unawaited-pairs": unawaitedPairs,
+  "unawaited-graphs": unawaitedGraphs,
   "insert-watched": insertWatched,
   "insert-under-none": insertUnderNone,
   "insert-under-many": insertUnderMany,
