@@ -42,15 +42,16 @@ export type Loaded<T, Path> = [Path] extends [never]
 /** These names, each with a minus before it and without. */
 export type Signed<Name extends string> = Name | `-${Name}`;
 
-/** `Key` if it is a path to a value, which may have a minus before it. */
-export type OrderPath<T, Key extends string> = Key extends `-${infer Path}`
+/** Like `FieldPath`, for a key that may have a minus before it. */
+type SignedPath<T, Key> = Key extends `-${infer Path}`
   ? Path extends FieldPath<T, Path>
     ? Key
-    : UnsignedOrderPath<T, Key>
-  : UnsignedOrderPath<T, Key>;
+    : FieldPath<T, Key>
+  : FieldPath<T, Key>;
 
-type UnsignedOrderPath<T, Key extends string> =
-  Key extends FieldPath<T, Key>
+/** `Key` if it can be ordered by. With the test in a type of its own, the hints are built only for a wrong key. */
+export type OrderPath<T, Key extends string> =
+  Key extends SignedPath<T, Key>
     ? Key
     : WrongPath<`There is no field or alias ${Key} to order by`, T, "values">;
 

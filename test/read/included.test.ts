@@ -10,7 +10,7 @@ import {
   sql,
   toPlain,
 } from "sqliter-web";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test } from "vitest";
 import * as z from "zod";
 import { Author, Book, Publisher } from "../support/library";
 import { failure, names, open, openLibrary } from "../support/open";
@@ -67,6 +67,23 @@ describe("include and includeCount", () => {
     expect(() => authors.filter({ booksCount__gtt: 1 })).toThrow(InvalidFilterError);
     expect(await authors.filter({ booksCount: 0 }).delete()).toBe(1);
     expect(await names(db.select(Author))).toEqual(["Austen", "Eliot"]);
+  });
+
+  test("keep a live query up to date, as a refined prefetch does", async () => {
+    const { db, eliot } = await openLibrary();
+    const query = db.select(Author).filter({ name: "Eliot" });
+    const seen = {};
+    const watch = (name, refined, read) =>
+      onTestFinished(refined.live().subscribe(([author]) => Object.assign(seen, { [name]: read(author) })));
+    watch("count", query.includeCount("books"), (author) => author.booksCount);
+    watch(
+      "last",
+      query.prefetchRelated({ books: (q) => q.order("-pk").limit(1) }),
+      (author) => author.books.loaded[0].title,
+    );
+    await expect.poll(() => seen).toEqual({ count: 1, last: "Middlemarch" });
+    await db.insert(new Book({ title: "Romola", author: eliot }));
+    await expect.poll(() => seen).toEqual({ count: 2, last: "Romola" });
   });
 
   test("come with each joined row, in any order of iteration, and must be one value under distinct", async () => {
