@@ -59,7 +59,7 @@ export {
   primary,
   unique,
 } from "./model/field-specs.js";
-export { and, type Condition, not, or } from "./query/conditions.js";
+export { and, type Condition, not, or, type Skip, skip } from "./query/conditions.js";
 export type { Filter } from "./query/filter-types.js";
 export type { Page } from "./read/paginate.js";
 export type { CacheStats } from "./session/cache.js";

@@ -2,13 +2,15 @@
 import { checkRead, checkWrite, isRecord, warnOnce } from "../arguments.js";
 import { RecordNotFoundError } from "../errors.js";
 import type { Model } from "../model/field-specs.js";
-import type { Changes, FilterHints, Having, Where, WithKeys } from "../query/filter-types.js";
+import { skip } from "../query/conditions.js";
+import type { Changes, Explained, Having, Where, WithKeys } from "../query/filter-types.js";
 import { addIncluded, addIncludedCount } from "../query/included.js";
 import { addOrder, type OrderOptions } from "../query/order.js";
 import type { FieldPath, Names, RelationPath } from "../query/path-types.js";
 import { addPrefetch } from "../query/prefetches.js";
 import { addCount, addGroups, addHaving, addOutputs } from "../query/projection.js";
 import { checkCount, checkTtl, QUERY, type Query, withMistake } from "../query/query.js";
+import { subqueryOf } from "../query/query-list.js";
 import { addFilters, addJoin, addRelated, type JoinType, narrowFields } from "../query/refinements.js";
 import type {
   CheckedIncludes,
@@ -38,6 +40,7 @@ import type {
   Signed,
   Without,
 } from "../query/result-types.js";
+import type { CatalogScope } from "../query/scope.js";
 import { addSearch } from "../query/search.js";
 import {
   explain,
@@ -53,8 +56,9 @@ import { iterate } from "../read/iterate.js";
 import { type Page, paginate } from "../read/paginate.js";
 import { resultKey } from "../read/result-key.js";
 import { type Executor, executorOf, type Handle, type LiveQuery } from "../session/executor.js";
-import { Expression } from "../sql/expression.js";
+import { Expression, SUBQUERY } from "../sql/expression.js";
 import { render, type SqlValue } from "../sql/fragment.js";
+import type { Subquery } from "../sql/operators.js";
 import { deleteRows, updateRows } from "../write/query-writes.js";
 import type { CheckedRefiners, PathsIn, Refiners, RowsIn } from "./refiner-types.js";
 
@@ -67,7 +71,7 @@ export interface Source {
 
 /** The first argument of `filter` or `having`, and those after it that are conditions too. */
 function conditionsIn(method: string, [first, ...rest]: unknown[]): [unknown[], string | undefined] {
-  const conditions = rest.filter((each) => isRecord(each) || each instanceof Expression);
+  const conditions = rest.filter((each) => isRecord(each) || each === skip || each instanceof Expression);
   const isComplete = conditions.length === rest.length;
   return [[first, ...conditions], isComplete ? undefined : warnOnce(`${method} takes conditions only.`)];
 }
@@ -96,6 +100,11 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
     return this.#query;
   }
 
+  /** @internal */
+  [SUBQUERY](outer: CatalogScope): Subquery {
+    return subqueryOf(this.#query, outer);
+  }
+
   /**
    * Keeps the rows that match. Keys and repeated calls combine with AND.
    *
@@ -109,9 +118,7 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
    * @example
    * db.select(Author).includeCount("books").filter({ booksCount__gt: 1 });
    */
-  filter<const W extends object>(
-    where: Where<WithIncluded<T, R>, W> & FilterHints<WithIncluded<T, R>>,
-  ): AsyncQueryBuilder<T, R, D>;
+  filter<const W extends object>(where: Explained<WithIncluded<T, R>, W>): AsyncQueryBuilder<T, R, D>;
   filter(...args: unknown[]): AsyncQueryBuilder<T, R, D> {
     const [conditions, mistake] = conditionsIn("filter", args);
     return this.#next(addFilters(this.#query, conditions), mistake);

@@ -46,6 +46,7 @@ function byStorage(column: Fragment, ifText: Fragment, ifUnix: Fragment): Fragme
 
 const unixDate: Codec = {
   kind: "date",
+  dated: true,
   type: "INTEGER",
   mutable: true,
   encode: encodeDate,
@@ -55,6 +56,7 @@ const unixDate: Codec = {
 
 const isoDay: Codec = {
   kind: "day",
+  dated: true,
   type: "TEXT",
   encode: encodeDay,
   decode: decodeDay,

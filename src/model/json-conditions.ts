@@ -10,16 +10,16 @@ import { encodeJson } from "./json-codec.js";
 const SIGNS: Partial<Record<Operator, string>> = { gt: ">", gte: ">=", lt: "<", lte: "<=" };
 
 /** SQL for a text that is equal for equal values, and that sorts scalars by value. */
-function jsonKey(json: Fragment): Fragment {
+export function jsonKey(json: Fragment): Fragment {
   return q`sqliter_json_key(${json})`;
 }
 
 export const JSON_SORT_KEY: Codec["sortKey"] = { of: jsonKey, back: (key) => q`sqliter_json_of_key(${key})` };
 
 /** A value or an expression as JSON text. SQL of no known kind is taken to give that already. */
-function asJson(left: Operand, value: unknown): Fragment {
+export function asJson(left: Operand, value: unknown): Fragment {
   if (!(value instanceof Operand)) return left.argument(value);
-  const { kind = "json" } = value.converter as Partial<Codec>;
+  const { target, kind = target?.kind ?? "json" } = value.converter as Partial<Codec>;
   if (kind === "json" || kind === "any") return value.sql;
   return q`sqliter_to_json(${value.sql}, '${kind}')`;
 }

@@ -1,9 +1,9 @@
 import { RecordFetchError } from "../errors.js";
 import { type Fragment, type PendingKey, quote, type SqlValue } from "../sql/fragment.js";
 import { Operand } from "../sql/operators.js";
-import { type Converter, encodeArgument, Misfit } from "../sql/values.js";
+import { type Converter, encodeArgument, encodeDate, encodeNumber, Misfit } from "../sql/values.js";
 import type { Catalog } from "./catalog.js";
-import type { Codec } from "./codecs.js";
+import { CODECS, type Codec } from "./codecs.js";
 import { type AnyModel, type Definition, definitionOf, type Field } from "./definition.js";
 import { instantiate } from "./instance.js";
 import { type Instance, isInstance, type Row, STATE, State, TARGET_KEY } from "./state.js";
@@ -29,6 +29,13 @@ export type Relation = { name: string; owner: Table; target: Table } & (
 
 export type ManyToMany = Relation & { kind: "many" };
 export type ToMany = Exclude<Relation, { kind: "forward" }>;
+
+/** The built-in timestamps hold whole seconds, so a `Date` stands for the second that it lies in. */
+const TIMESTAMP: Codec = {
+  ...CODECS.integer,
+  dated: true,
+  encode: (value) => (value instanceof Date ? Math.floor(encodeDate(value)) : encodeNumber(value)),
+};
 
 /** A model class as one database sees it: with its relations resolved. */
 export class Table {
@@ -66,6 +73,12 @@ export class Table {
     return codec;
   }
 
+  /** The codec of the values that conditions compare a field with. */
+  comparedAs(field: Field): Codec {
+    const codec = this.codec(field);
+    return field.builtIn && !field.primary ? TIMESTAMP : (codec.compareAs ?? codec);
+  }
+
   /** A field for use in conditions, orders and aggregates. `alias` is quoted. */
   operand(alias: string, field: Field): Operand {
     const codec = this.codec(field);
@@ -77,7 +90,7 @@ export class Table {
       : column;
     const converter = field.foreignKey
       ? this.catalog.targetOf(this, field.foreignKey).referenceConverter()
-      : (compareAs ?? codec);
+      : this.comparedAs(field);
     return new Operand(sql, converter, `${this.definition.name}.${field.name}`);
   }
 
@@ -89,10 +102,11 @@ export class Table {
   /** Takes an instance of this model, a loader of one, or a key, and gives what the key's operand compares with. */
   referenceConverter(): Converter {
     const codec = this.codec(this.keyField);
-    const { encode, decode } = codec.compareAs ?? codec;
+    const { encode, decode, kind } = codec.compareAs ?? codec;
     const { name } = this.definition;
     const converter: Converter = {
       decode,
+      target: { name, kind },
       pendingKey(value: unknown): PendingKey | undefined {
         // The worker knows keys as they are stored, which is not how another storage compares them.
         if (codec.compareAs || !isInstance(value)) return undefined;

@@ -1,5 +1,6 @@
 // The builder's step that adds a sort key.
 import { InvalidOrderError } from "../errors.js";
+import { scalarOf } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
 import { type Fragment, q } from "../sql/fragment.js";
 import { spell } from "../sql/outline.js";
@@ -47,9 +48,9 @@ export function addOrder(
       ? resolve(name, scope)
       : (aliases.get(name) ?? scope.path(name, InvalidOrderError));
   const descending = minus !== Boolean(reverse);
-  const keys = (operand.parts ?? [operand]).map(({ sortKey, label }) => ({
-    sql: ignoreCase ? folded(sortKey) : sortKey,
-    label: typeof name === "string" ? `"${name}"` : label,
+  const keys = (operand.parts ?? [operand]).map((part) => ({
+    sql: ignoreCase ? folded(part.converter.scalar ? scalarOf(part).sql : part.sortKey) : part.sortKey,
+    label: typeof name === "string" ? `"${name}"` : part.label,
     descending,
     nulls,
   }));

@@ -2,11 +2,11 @@
 import { InvalidFilterError, type InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
 import { suggestion } from "../model/nearest-name.js";
 import { INTEGER } from "../sql/arithmetic.js";
-import { Expression, resolve } from "../sql/expression.js";
+import { Expression, resolve, resolveArgument } from "../sql/expression.js";
 import { type Fragment, join, q } from "../sql/fragment.js";
 import { compare, isOperator, Operand } from "../sql/operators.js";
 import { hasAggregate } from "../sql/outline.js";
-import { compileCondition } from "./conditions.js";
+import { compileCondition, skip } from "./conditions.js";
 import { resolvePath } from "./path.js";
 import { type Projection, type Query, refuse, SKIPPED } from "./query.js";
 import type { Scope } from "./scope.js";
@@ -103,6 +103,7 @@ export function addCount(query: Query, path: string, alias: string, distinct: bo
 
 /** The condition for a filter's key that is one of the `known` names, with an operator or without. */
 export function compareNamed(
+  scope: Scope,
   known: ReadonlyMap<string, Operand>,
   key: string,
   value: unknown,
@@ -111,7 +112,7 @@ export function compareNamed(
   const operand = known.get(name);
   if (!operand) return undefined;
   if (!isOperator(operator)) throw new InvalidFilterError(`There is no operator "${operator}".`);
-  return compare(operand, operator, value);
+  return value === skip ? SKIPPED : compare(operand, operator, resolveArgument(value, operator, scope));
 }
 
 export function addHaving(query: Query, inputs: readonly unknown[]): Query {
@@ -122,7 +123,7 @@ export function addHaving(query: Query, inputs: readonly unknown[]): Query {
       ...columnsOf(query),
     ]);
     const lookup = (key: string, value: unknown): Fragment => {
-      const test = compareNamed(known, key, value);
+      const test = compareNamed(scope, known, key, value);
       if (test) return test;
       const name = key.replace(/^(.*)__.*$/s, "$1");
       throw refuse(

@@ -44,6 +44,8 @@ export interface Query {
   fields: readonly Field[];
   /** The fields were narrowed to some that do not tell rows apart, and the key is loaded only because it must be. */
   keyUnasked?: boolean;
+  /** The fields that it was narrowed to, without a key that is loaded only because it must be. */
+  named?: readonly Field[];
   where: readonly Fragment[];
   /** Whether `skip` has dropped every condition given so far. It is missing until one is given. */
   allSkipped?: boolean;

@@ -1,7 +1,8 @@
 // The builder's steps that narrow and widen a query of instances. Each returns a new query.
 import { InvalidFilterError, InvalidProjectionError, InvalidRelationshipError } from "../errors.js";
 import type { Model } from "../model/field-specs.js";
-import { compileCondition, type Lookup } from "./conditions.js";
+import { ALWAYS } from "../sql/fragment.js";
+import { and, compileCondition, type Lookup } from "./conditions.js";
 import { resolveField, resolvePath } from "./path.js";
 import { compareNamed } from "./projection.js";
 import { type Query, SKIPPED } from "./query.js";
@@ -14,10 +15,15 @@ export function addFilters(query: Query, inputs: readonly unknown[]): Query {
   const { included } = query;
   const lookup: Lookup | undefined =
     included &&
-    ((key, value) => compareNamed(included, key, value) ?? compileCondition(scope, { [key]: value }));
-  const kept = inputs.map((input) => compileCondition(scope, input, lookup)).filter((sql) => sql !== SKIPPED);
-  const allSkipped = kept.length === 0 && query.allSkipped !== false;
-  return { ...query, scope, where: [...query.where, ...kept], allSkipped };
+    ((key, value) => compareNamed(scope, included, key, value) ?? compileCondition(scope, { [key]: value }));
+  const sql = compileCondition(scope, and(...(inputs as object[])), lookup);
+  if (sql === SKIPPED) return { ...query, allSkipped: query.allSkipped ?? true };
+  return {
+    ...query,
+    scope,
+    where: [...query.where, sql],
+    allSkipped: sql === ALWAYS ? query.allSkipped : false,
+  };
 }
 
 /** Keeps the named fields, or with `exclude` all the others. The key always stays. */
@@ -30,7 +36,7 @@ export function narrowFields(query: Query, names: readonly string[], exclude: bo
   const namesKey = names.includes("pk") || table.definition.key.every((field) => named.includes(field));
   const namesUnique = named.some(({ unique, nullable }) => unique && !nullable);
   const keyUnasked = exclude ? query.keyUnasked || namesKey : named.length > 0 && !namesKey && !namesUnique;
-  return { ...query, fields, keyUnasked };
+  return { ...query, fields, keyUnasked, named: exclude ? fields.filter(({ primary }) => !primary) : named };
 }
 
 export function addRelated(query: Query, paths: readonly string[]): Query {

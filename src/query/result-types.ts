@@ -9,7 +9,8 @@ import type { WrongPath } from "./related-types.js";
 /** A name that `fields`, `exclude` and `only` accept. */
 export type Selectable<T> = Names<ValuesOf<T>> | Names<LinksOf<T>>;
 
-type KeyNames<T> = T extends { readonly "~shape": { key: infer K } } ? K : never;
+/** The fields that every instance has loaded. */
+export type KeyNames<T> = T extends { readonly "~shape": { key: infer K } } ? K : never;
 
 /** `author` and `authorId` come and go together. */
 type BothNames<T, K> =

@@ -5,19 +5,20 @@ import type { Relation, Table } from "../model/table.js";
 import type { NameScope } from "../sql/expression.js";
 import { type Fragment, q, quote } from "../sql/fragment.js";
 import type { Operand } from "../sql/operators.js";
+import { innerOperand } from "./inner-values.js";
 import { type Path, resolveField, resolvePath } from "./path.js";
 
 /** Names in SQL that belongs to no query: each model goes by its table's name. */
 export class CatalogScope implements NameScope {
   mistake: string | undefined;
-  readonly #catalog: Catalog;
+  readonly catalog: Catalog;
 
   constructor(catalog: Catalog) {
-    this.#catalog = catalog;
+    this.catalog = catalog;
   }
 
   column(model: object, name: string): Operand {
-    const table = this.#catalog.tableOf(model as AnyModel);
+    const table = this.catalog.tableOf(model as AnyModel);
     const alias = this.aliasOf(table);
     return name === "pk"
       ? table.keyOperand(alias)
@@ -46,6 +47,8 @@ export class Scope extends CatalogScope {
   readonly joined: Map<Table, string>;
   /** The other models whose columns were used without a join, and so went by their tables' names. */
   unjoined: readonly Table[];
+  /** In a nested filter, the scope around it, where the columns of other models belong. */
+  outer: Scope | undefined;
   readonly #joins: Map<string, Fragment>;
 
   constructor(table: Table, alias: string = table.sql, from?: Scope) {
@@ -89,12 +92,13 @@ export class Scope extends CatalogScope {
   }
 
   /** The value at the end of a path of foreign keys. A path that ends at a foreign key gives that key. */
-  operandAt({ hops, table, field }: Path): Operand {
+  operandAt({ hops, table, field, inner }: Path): Operand {
     const last = hops.at(-1);
     if (!field && last?.kind === "forward")
       return last.owner.operand(this.follow(hops.slice(0, -1)), last.field);
     const alias = this.follow(hops);
-    return field && field !== "pk" ? table.operand(alias, field) : table.keyOperand(alias);
+    const operand = field && field !== "pk" ? table.operand(alias, field) : table.keyOperand(alias);
+    return inner ? innerOperand(operand, inner) : operand;
   }
 
   override path(text: string, unknownField: typeof SqliterError = InvalidProjectionError): Operand {
@@ -113,6 +117,7 @@ export class Scope extends CatalogScope {
 
   protected override aliasOf(table: Table): string {
     if (table === this.table) return this.alias;
+    if (this.outer) return this.outer.aliasOf(table);
     if (!this.joined.has(table)) this.unjoined = [...this.unjoined, table];
     return this.joined.get(table) ?? table.sql;
   }

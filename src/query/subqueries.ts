@@ -1,8 +1,10 @@
 // Filters and counts across to-many relations.
 import type { Relation, Table, ToMany } from "../model/table.js";
 import { anyOf, type Fragment, join, q, quote } from "../sql/fragment.js";
-import { compare, Operand, type Operator } from "../sql/operators.js";
+import { compare, Operand, type Operator, Subquery } from "../sql/operators.js";
+import { hasMember } from "./inner-values.js";
 import type { Path } from "./path.js";
+import { SKIPPED } from "./query.js";
 import { belongsTo, ownersOf } from "./relation-sql.js";
 import { childAlias, joinCondition, Scope } from "./scope.js";
 
@@ -15,26 +17,32 @@ function asksForNull(operator: Operator, value: unknown): boolean {
 }
 
 /** Whether every row has a value at the end of a path. */
-function isNeverNull({ hops, field }: Path): boolean {
+function isNeverNull({ hops, field, inner }: Path): boolean {
   const required = hops.every((hop) => hop.kind === "forward" && !hop.field.nullable);
-  return required && (!field || field === "pk" || !field.nullable);
+  return required && inner?.codec.kind !== "json" && (!field || field === "pk" || !field.nullable);
 }
 
+/** Compiles the filter inside `some`, `none` or `every`. */
+type CompileNested = (scope: Scope, filter: unknown) => Fragment;
+
 /** The condition that one key of a filter stands for. */
-export function pathCondition(scope: Scope, path: Path, value: unknown): Fragment {
-  return path.hops.some(({ kind }) => kind !== "forward")
-    ? hasRelated(scope, path, value)
-    : compare(scope.operandAt(path), path.operator ?? "eq", value);
+export function pathCondition(scope: Scope, path: Path, value: unknown, compile: CompileNested): Fragment {
+  if (path.hops.some(({ kind }) => kind !== "forward")) return hasRelated(scope, path, value, compile);
+  const operand = scope.operandAt(path);
+  return path.members
+    ? hasMember(operand, path.members, value)
+    : compare(operand, path.operator ?? "eq", value);
 }
 
 /** Each to-many relation on the way becomes a subquery, so no row is repeated. `IN` lets SQLite start from either side. */
-function hasRelated(scope: Scope, path: Path, value: unknown): Fragment {
-  const { hops, field, operator = "eq" } = path;
+function hasRelated(scope: Scope, path: Path, value: unknown, compile: CompileNested): Fragment {
+  const { hops, field, quantifier, members, operator = "eq" } = path;
   const split = hops.findIndex(({ kind }) => kind !== "forward");
   const relation = hops[split] as ToMany;
   const { target } = relation;
   const owner = scope.follow(hops.slice(0, split));
   const inner = new Scope(target, childAlias(owner, relation.name));
+  inner.outer = scope;
   const rest = hops.slice(split + 1);
   const ownerKey = `${owner}.${quote(relation.owner.keyField.column)}`;
   const exists = (test: Fragment = "1"): Fragment => {
@@ -44,15 +52,25 @@ function hasRelated(scope: Scope, path: Path, value: unknown): Fragment {
     return q`(${ownerKey} IS NOT NULL AND ${ownerKey} IN (${ownersOf(relation, inner.alias, rows)}))`;
   };
   const restOfPath = { ...path, hops: rest };
+  if (quantifier) {
+    const test = rest.length > 0 ? pathCondition(inner, restOfPath, value, compile) : compile(inner, value);
+    scope.mistake ??= inner.mistake;
+    if (test === SKIPPED) return test;
+    if (rest.length > 0 || quantifier === "some") return exists(test);
+    return q`NOT ${exists(quantifier === "none" ? test : q`NOT coalesce(${test}, 0)`)}`;
+  }
   // Where no related row can hold NULL, asking for it can only mean that there is no such row.
-  const nullMeansNone = isNeverNull(restOfPath);
+  const nullMeansNone = !members && isNeverNull(restOfPath);
   if (nullMeansNone && asksForNull(operator, value)) return q`NOT ${exists()}`;
   const key = target.keyOperand(inner.alias);
   const reference = key.parts ? key : new Operand(key.sql, target.referenceConverter(), key.label);
   const found = exists(
-    field || rest.length > 0 ? pathCondition(inner, restOfPath, value) : compare(reference, operator, value),
+    field || rest.length > 0
+      ? pathCondition(inner, restOfPath, value, compile)
+      : compare(reference, operator, value),
   );
-  const listsNull = operator === "in" && [...(value as Iterable<unknown>)].includes(null);
+  const listsNull =
+    operator === "in" && !(value instanceof Subquery) && [...(value as Iterable<unknown>)].includes(null);
   return nullMeansNone && listsNull ? anyOf([found, q`NOT ${exists()}`]) : found;
 }
 

@@ -16,8 +16,13 @@ export interface UpdateSql {
   fields: Field[];
 }
 
+/** Says why a write cannot rest on this query, if `skip` has left it without a condition. */
+export function skipMistake({ allSkipped, search }: Query): string | undefined {
+  return allSkipped && !search ? "Every condition of a query was skipped." : undefined;
+}
+
 function checkWritable(query: Query, method: string): void {
-  refuseMistake(query.scope.mistake);
+  refuseMistake(query.scope.mistake ?? skipMistake(query));
   refuseProjection(query, method);
   refuseIdleDistinct(query);
 }

@@ -23,6 +23,13 @@ export function mayBeNumeric(operand: Operand): boolean {
   return !/^(text|day|bytes)$/.test(kindOf(operand) ?? "");
 }
 
+/** What a calculation works on: for JSON the value in it, which must be of the kind `expected` unless its schema tells. */
+export function scalarOf(operand: Operand, expected: string = "real"): Operand {
+  const { sortKey, scalar = { ...anyValue, kind: expected } } = operand.converter;
+  if (!sortKey) return operand;
+  return new Operand(q`sqliter_json_scalar(${operand.sql}, '${scalar.kind}')`, scalar, operand.label);
+}
+
 export function isWhole(operand: Operand): boolean {
   // Of the operands without a kind, only foreign keys have a converter of their own.
   return /^(integer|bigint|boolean)$/.test(

@@ -1,8 +1,9 @@
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
 import { checkRead, warnOnce } from "../arguments.js";
-import { calculate, INTEGER, kindOf, mayBeNumeric, type Sign } from "./arithmetic.js";
-import { q } from "./fragment.js";
-import { compare, Operand, type Operator } from "./operators.js";
+import { calculate, INTEGER, kindOf, mayBeNumeric, type Sign, scalarOf } from "./arithmetic.js";
+import { bound, q } from "./fragment.js";
+import { compare, Operand, type Operator, type Subquery } from "./operators.js";
+import { anyValue, encodeText } from "./values.js";
 
 /** Gives meaning to the names in an expression. */
 export interface NameScope {
@@ -44,15 +45,42 @@ type Numeric = number | bigint;
 type NumericExpression = Expression<Numeric | UntypedSql | null | undefined>;
 type TextExpression = Expression<string | UntypedSql | null | undefined>;
 
+/** A query builder whose instances are `R`, in the place of a list. */
+export interface QueryList<R = unknown> {
+  /** Tells a builder from other values. */
+  toSQL(): unknown;
+  /** Carries the type of its instances. */
+  fetchAll(): Promise<R[]>;
+}
+
+/** A builder compiles itself as a subquery with the method under this symbol. */
+export const SUBQUERY: unique symbol = Symbol();
+type MaybeBuilder = { [SUBQUERY]?(scope: NameScope): Subquery } | null | undefined;
+
+/** What `truncate` rounds down to. */
+export type Period = "day" | "week" | "month" | "year";
+
+/** The result of `truncate`. */
+const DAY = { ...anyValue, kind: "day", dated: true as const, encode: encodeText };
+
 const BOOLEAN = { kind: "boolean", encode: Number, decode: (stored: unknown): boolean => stored !== 0 };
 
 let buildOf: (expression: Expression<unknown>) => Build;
 
-/** Compiles an expression. Any other value is returned as it is. */
+/** Compiles an expression or a subquery. Any other value is returned as it is. */
 export function resolve(value: Expression<unknown>, scope: NameScope): Operand;
 export function resolve(value: unknown, scope: NameScope): unknown;
 export function resolve(value: unknown, scope: NameScope): unknown {
-  return value instanceof Expression ? buildOf(value)(scope) : value;
+  return value instanceof Expression
+    ? buildOf(value)(scope)
+    : ((value as MaybeBuilder)?.[SUBQUERY]?.(scope) ?? value);
+}
+
+/** Compiles what an operator is given. Each end of a range may be an expression. */
+export function resolveArgument(value: unknown, operator: Operator | undefined, scope: NameScope): unknown {
+  return operator === "range" && Array.isArray(value)
+    ? value.map((end) => resolve(end, scope))
+    : resolve(value, scope);
 }
 
 /**
@@ -139,22 +167,22 @@ export class Expression<out T> {
   }
 
   /**
-   * One of any number of values.
+   * One of any number of values, or of those of a subquery.
    *
    * @example
    * Book.c.year.in([1815, 1817]);
    */
-  in(values: readonly ([T] extends [UntypedSql] ? unknown : T)[]): Expression<boolean> {
+  in(values: readonly ([T] extends [UntypedSql] ? unknown : T)[] | QueryList): Expression<boolean> {
     return this.#test("in", arguments, values);
   }
 
   /**
-   * None of any number of values.
+   * None of any number of values, or of those of a subquery.
    *
    * @example
    * Book.c.year.notIn([1815, 1817]);
    */
-  notIn(values: readonly ([T] extends [UntypedSql] ? unknown : T)[]): Expression<boolean> {
+  notIn(values: readonly ([T] extends [UntypedSql] ? unknown : T)[] | QueryList): Expression<boolean> {
     return this.#test("notIn", arguments, values);
   }
 
@@ -226,6 +254,16 @@ export class Expression<out T> {
    */
   contains(this: TextExpression, text: Argument<string>): Expression<boolean> {
     return this.#test("contains", arguments, text);
+  }
+
+  /**
+   * Equal to a text, in any case.
+   *
+   * @example
+   * Book.c.title.iExact("EMMA");
+   */
+  iExact(this: TextExpression, text: Argument<string>): Expression<boolean> {
+    return this.#test("iExact", arguments, text);
   }
 
   /**
@@ -304,7 +342,8 @@ export class Expression<out T> {
    * Book.c.year.minus(1850).abs();
    */
   abs<Self extends NumericExpression>(this: Self): Expression<Widened<Self["~type"]>> {
-    return this.#derive("abs", arguments, 0, (operand, scope) => {
+    return this.#derive("abs", arguments, 0, (given, scope) => {
+      const operand = scalarOf(given);
       checkNumeric(scope, "abs", operand);
       const converter = kindOf(operand) === "integer" ? INTEGER : operand.converter;
       return new Operand(q`abs(${operand.sql})`, converter, operand.label);
@@ -340,23 +379,54 @@ export class Expression<out T> {
   length<Self extends Expression<string | Uint8Array | UntypedSql | null | undefined>>(
     this: Self,
   ): Expression<number | Extract<Widened<Self["~type"]>, null>> {
-    return this.#derive("length", arguments, 0, ({ sql }) => new Operand(q`length(${sql})`, INTEGER));
+    return this.#derive(
+      "length",
+      arguments,
+      0,
+      (operand) => new Operand(q`length(${scalarOf(operand, "text").sql})`, INTEGER),
+    );
+  }
+
+  /**
+   * The first day of the period that a date, day or built-in timestamp lies in, as `YYYY-MM-DD`. Weeks start on
+   * Monday. A date is read in `timeZone`, by default UTC; a zone that does not exist is a `RangeError`.
+   *
+   * @example
+   * const month = Book.c.createdAt.truncate("month", { timeZone: "Europe/Paris" });
+   * await db.select(Book).values({ month, added: func.count() }).fetchDicts();
+   */
+  truncate<Self extends Expression<Date | string | number | UntypedSql | null | undefined>>(
+    this: Self,
+    period: Period,
+    options?: { timeZone?: string },
+  ): Expression<string | Extract<Widened<Self["~type"]>, null>> {
+    const mistake = checkRead("truncate", arguments, 1, { timeZone: "any" });
+    const timeZone = String(options?.timeZone ?? "UTC");
+    if (!/^(day|week|month|year)$/.test(period))
+      throw new RangeError('truncate takes "day", "week", "month" or "year".');
+    // This throws the RangeError for a zone that does not exist.
+    new Intl.DateTimeFormat("en", { timeZone });
+    return new Expression((scope) => {
+      noteMistake(scope, mistake);
+      const { sql, converter, label } = scalarOf(this.#build(scope), "date");
+      if (!converter.dated && converter !== anyValue)
+        throw new TypeError(`${label} is no date or day to truncate.`);
+      return new Operand(q`sqliter_truncate(${sql}, ${bound(period)}, ${bound(timeZone)})`, DAY, label);
+    });
   }
 
   #test(method: string, args: IArguments, value: unknown): Expression<boolean> {
     const operator = (method === "notIn" ? "not_in" : method.toLowerCase()) as Operator;
     return this.#derive(method, args, 1, (left, scope) => {
-      const right =
-        operator === "range" && Array.isArray(value)
-          ? value.map((end) => resolve(end, scope))
-          : resolve(value, scope);
+      const right = resolveArgument(value, operator, scope);
       return new Operand(q`(${compare(left, operator, right)})`, BOOLEAN);
     });
   }
 
   #calculate<R>(method: string, args: IArguments, sign: Sign, value: unknown): Expression<R> {
-    return this.#derive(method, args, 1, (left, scope) => {
-      const right = resolve(value, scope);
+    return this.#derive(method, args, 1, (given, scope) => {
+      const left = scalarOf(given);
+      const right = value instanceof Expression ? scalarOf(resolve(value, scope)) : value;
       const result = calculate(left, sign, right);
       for (const side of [left, right]) checkNumeric(scope, method, side);
       return result;
@@ -364,12 +434,12 @@ export class Expression<out T> {
   }
 
   #changeCase<R>(method: "lower" | "upper", args: IArguments): Expression<R> {
-    return this.#derive(
-      method,
-      args,
-      0,
-      ({ sql, converter, label }) => new Operand(q`sqliter_${method}(${sql})`, converter, label),
-    );
+    return this.#derive(method, args, 0, (operand) => {
+      const { converter, label } = operand;
+      const text = q`sqliter_${method}(${scalarOf(operand, "text").sql})`;
+      // JSON stays JSON, so that an update can store it in its own field.
+      return new Operand(converter.sortKey ? q`sqliter_to_json(${text}, 'text')` : text, converter, label);
+    });
   }
 
   /** The result of a method that takes `count` arguments, and was called with `args`. */

@@ -64,9 +64,12 @@ export function join(pieces: readonly Fragment[], separator: string = ", "): Fra
   return pieces.map((piece, index) => (index ? [separator, piece] : piece));
 }
 
+/** What no conditions at all come to. */
+export const ALWAYS = "1";
+
 /** All of the conditions; true if there are none. */
 export function allOf(conditions: readonly Fragment[]): Fragment {
-  return combine(conditions, " AND ", "1");
+  return combine(conditions, " AND ", ALWAYS);
 }
 
 /** Any of the conditions; false if there are none. */

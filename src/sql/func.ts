@@ -1,5 +1,5 @@
 import { checkRead } from "../arguments.js";
-import { INTEGER, isWhole } from "./arithmetic.js";
+import { INTEGER, isWhole, scalarOf } from "./arithmetic.js";
 import {
   checkNumeric,
   Expression,
@@ -111,10 +111,14 @@ function aggregate(name: AggregateName): (...args: [unknown?, AggregateOptions?]
     return new Expression((scope: NameScope) => {
       noteMistake(scope, mistake);
       if (countsRows) return new Operand("count(*)", INTEGER);
-      const operand = field instanceof Expression ? resolve(field, scope) : scope.path(field as string);
-      if (name === "sum" || name === "avg") checkNumeric(scope, `func.${name}`, operand);
+      let operand = field instanceof Expression ? resolve(field, scope) : scope.path(field as string);
+      if (name === "sum" || name === "avg") {
+        operand = scalarOf(operand);
+        checkNumeric(scope, `func.${name}`, operand);
+      }
+      const call = q`${name}(${options?.distinct ? "DISTINCT " : ""}${operand.sortKey})`;
       return new Operand(
-        q`${name}(${options?.distinct ? "DISTINCT " : ""}${operand.sql})`,
+        (name !== "count" && operand.converter.sortKey?.back(call)) || call,
         resultConverter(name, operand),
         operand.label,
       );

@@ -55,6 +55,16 @@ export class Operand {
   }
 }
 
+/** A query in the place of a list. */
+export class Subquery {
+  /** The condition that a value is among the query's. */
+  readonly holds: (left: Operand) => Fragment;
+
+  constructor(holds: (left: Operand) => Fragment) {
+    this.holds = holds;
+  }
+}
+
 type Compile = (left: Operand, value: unknown) => Fragment;
 
 function comparison(sign: string, withNull?: string): Compile {
@@ -148,6 +158,7 @@ const OPERATORS = {
   startswith: textTest(startsWith),
   endswith: textTest(endsWith),
   contains: textTest(contains),
+  iexact: textTest((text, other) => q`${text} = ${other}`, "$"),
   istartswith: textTest(startsWith, "$%"),
   iendswith: textTest(endsWith, "%$"),
   icontains: textTest(contains, "%$%"),
@@ -175,8 +186,13 @@ export function compareStored(left: Operand, operator: Operator, value: unknown)
   return OPERATORS[operator](left, value);
 }
 
-/** `value` is a plain value, or an `Operand`. */
+/** `value` is a plain value, an `Operand` or a `Subquery`. */
 export function compare(left: Operand, operator: Operator, value: unknown): Fragment {
+  if (value instanceof Subquery) {
+    if (operator === "in") return value.holds(left);
+    if (operator === "not_in") return q`NOT (${value.holds(left)})`;
+    throw new TypeError(`A subquery for ${left.label} needs in or not_in.`);
+  }
   const own = left.converter.compare;
   if (own) return own(left, operator, value);
   // Only the JSON side knows how to compare the two, so they change places.

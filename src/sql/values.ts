@@ -9,12 +9,18 @@ export interface Converter {
   decode(stored: SqlValue): unknown;
   /** Present if a sum of such values is one too. */
   sums?: true;
+  /** Present for dates, days and the built-in timestamps. */
+  dated?: true;
+  /** For a foreign key: the model that it points at, and the kind of that model's key. */
+  target?: { name: string; kind: string };
   /** For a key: present where it takes instances. It answers for one whose writes are still under way. */
   pendingKey?(value: unknown): PendingKey | undefined;
   /** Present where SQL cannot compare the stored values, as with JSON: it compiles all conditions on them. */
   compare?(left: Operand, operator: Operator, value: unknown): Fragment;
   /** For such values: SQL that is equal when they are and sorts as they do, and the way back from it. */
   sortKey?: { of(stored: Fragment): Fragment; back(key: Fragment): Fragment };
+  /** For JSON whose schema allows one kind of scalar: the converter of that kind. */
+  scalar?: Converter & { kind: string };
 }
 
 /** A value is not of the kind asked for. Whoever catches it knows the field, and says so. */

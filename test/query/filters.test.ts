@@ -254,3 +254,21 @@ test("explain shows the index that a filter uses", async () => {
     /SEARCH .* INDEX/,
   );
 });
+
+test("iexact compares whole texts, folded like icontains", async () => {
+  const { db, austen } = await openLibrary();
+  const stored = ["Éva", "E\u0301VA", "Eva", "Évan", "STRASSE", "İzmir", "a%", "ab", "a\0b", ""];
+  await db.bulkInsert(stored.map((title) => new Book({ title, author: austen })));
+  for (const [text, found] of [
+    ["éva", ["Éva", "E\u0301VA"]],
+    ["straße", ["STRASSE"]],
+    ["izmir", ["İzmir"]],
+    ["A%", ["a%"]],
+    ["A\0B", ["a\0b"]],
+    ["a", []],
+    ["", [""]],
+  ]) {
+    for (const filter of [{ title__iexact: text }, Book.c.title.iExact(text)])
+      expect(await titles(db.select(Book).filter(filter).order())).toEqual(found);
+  }
+});

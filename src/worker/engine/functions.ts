@@ -2,6 +2,7 @@
 import { messageOf } from "../../errors.js";
 import type { SqlValue } from "../../sql/fragment.js";
 import { RANK_FUNCTIONS } from "./bm25.js";
+import { DATE_FUNCTIONS } from "./date-functions.js";
 import { JSON_FUNCTIONS } from "./json-functions.js";
 import { NUMBER_FUNCTIONS } from "./number-functions.js";
 import type { SqlFunction, SqlFunctions } from "./sql-function.js";
@@ -12,6 +13,7 @@ const FUNCTIONS: SqlFunctions = {
   ...TEXT_FUNCTIONS,
   ...NUMBER_FUNCTIONS,
   ...JSON_FUNCTIONS,
+  ...DATE_FUNCTIONS,
   ...RANK_FUNCTIONS,
 };
 const TRANSIENT = -1;

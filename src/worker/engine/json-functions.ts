@@ -1,8 +1,10 @@
 // SQL functions on JSON as the library stores it, with its dates, bigints, sets, maps and bytes.
+import { isRecord } from "../../arguments.js";
 import { codecFor, type Kind } from "../../model/codecs.js";
 import { decodeJson, encodeJson } from "../../model/json-codec.js";
 import type { SqlValue } from "../../sql/fragment.js";
 import { isBytes, Misfit } from "../../sql/values.js";
+import { partOf } from "./date-functions.js";
 import type { SqlFunctions } from "./sql-function.js";
 
 /** Ends the part of a key that only serves to sort it. JSON never holds this character unescaped. */
@@ -60,9 +62,31 @@ function rankOf(value: unknown): string {
   return typeof value === "string" ? `4${value}` : "5";
 }
 
+/** One spelling for equal values. */
+function canonical(value: unknown): string {
+  return encodeJson(sorted(value));
+}
+
 function keyOf(stored: SqlValue): SqlValue {
   const value = read(stored);
-  return value === UNREADABLE ? stored : `${rankOf(value)}${SEPARATOR}${encodeJson(sorted(value))}`;
+  return value === UNREADABLE ? stored : `${rankOf(value)}${SEPARATOR}${canonical(value)}`;
+}
+
+/** What a value holds under a name: an object's own key, an array's index, or a part of a date. */
+function inside(value: unknown, name: string): unknown {
+  if (Array.isArray(value)) return /^\d+$/.test(name) ? value[Number(name)] : undefined;
+  if (!isRecord(value)) return partOf(value, name);
+  return Object.hasOwn(value, name) ? value[name] : undefined;
+}
+
+function hasMember(stored: SqlValue, wanted: SqlValue): SqlValue {
+  const list = read(stored);
+  if (stored === null || wanted === null) return null;
+  if (!Array.isArray(list) && !(list instanceof Set)) return 0n;
+  const member = read(wanted);
+  if (member === UNREADABLE) return 0n;
+  const spelling = canonical(member);
+  return BigInt([...list].some((item) => canonical(item ?? null) === spelling));
 }
 
 /** By code point, which is how SQLite orders UTF-8. */
@@ -85,7 +109,29 @@ const IS_OF_KIND: Record<string, (value: unknown) => boolean> = {
   json: (value) => value !== UNREADABLE,
 };
 
+/** A value of another type fails the statement, since leaving it out would give a wrong sum or erase it in an update. */
+function scalarIn(stored: SqlValue, kind: Kind): SqlValue {
+  const value = stored === null ? null : read(stored);
+  if (value === null || value === undefined) return null;
+  if (!IS_OF_KIND[kind]?.(value))
+    throw new Error(`a calculation on ${kind} values met JSON of another type. Filter such rows out first`);
+  const scalar = codecFor(kind).encode(value);
+  return kind !== "real" && Number.isSafeInteger(scalar) ? BigInt(scalar as number) : scalar;
+}
+
 export const JSON_FUNCTIONS: SqlFunctions = {
+  /** The JSON at the end of a list of names, or `NULL` where the value is missing or null. */
+  sqliter_json_at: {
+    takes: "text",
+    run(json: string, names: string): SqlValue {
+      const value = (JSON.parse(names) as string[]).reduce(inside, read(json));
+      return value === null || value === undefined ? null : encodeJson(value);
+    },
+  },
+  /** Whether an array or set has a member, by value. */
+  sqliter_json_has: { takes: "values", run: hasMember },
+  /** The value in some JSON, to calculate with. */
+  sqliter_json_scalar: { takes: "values", run: scalarIn },
   /** Equal for equal values, and in the order of scalars. */
   sqliter_json_key: { takes: "values", run: keyOf },
   /** The JSON that a key stands for. */
