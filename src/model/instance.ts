@@ -33,9 +33,9 @@ function accessorOf(definition: Definition, field: Field): PropertyDescriptor {
     },
     set(this: Instance, given: unknown): void {
       const value = parseField(definition, field, given, this[STATE]);
-      // The same key keeps its link. It still counts as an edit where a write under way may move the instance.
+      // The same key keeps its link. It still counts as an edit where a call under way may move the instance.
       if (!field.foreignKey || value !== this[STATE].read(field)) assign(this, field, value, undefined);
-      else if (this[STATE].pending) this[STATE].markEdited(field);
+      else if (this[STATE].pending || this[STATE].refreshes > 0) this[STATE].markEdited(field);
     },
   };
 }

@@ -58,8 +58,10 @@ export class State {
   unsaved: Map<string, Instance[]> | undefined = undefined;
   /** By field index: the moment of its last edit. */
   editedAt: number[] | undefined = undefined;
-  /** By field index: the moment at which an edit last took the foreign key off a linked instance. */
-  unlinkedAt: number[] | undefined = undefined;
+  /** How many calls of `refresh` are under way. */
+  refreshes = 0;
+  /** By field index: the moment of the last edit that must be written even if `stored` has the same value. */
+  forcedAt: number[] | undefined = undefined;
   /** The edits up to this moment are in `stored`. */
   savedAt = 0;
   /** Whether it was inserted only because another instance pointed at it or listed it. */
@@ -109,9 +111,13 @@ export class State {
   }
 
   /** Notes that the user has assigned the field, or changed its value in place. */
-  markEdited({ index }: Field, moment: number = nextMoment()): void {
+  markEdited({ index }: Field, moment: number = nextMoment(), isForced: boolean = false): void {
     this.editedAt ??= [];
     this.editedAt[index] = moment;
+    // The row that a refresh is about to read may differ from `stored`.
+    if (!isForced && this.refreshes === 0) return;
+    this.forcedAt ??= [];
+    this.forcedAt[index] = moment;
   }
 
   isEditedAfter({ index }: Field, moment: number): boolean {
@@ -121,11 +127,8 @@ export class State {
   /** Assigns a value that is already validated. */
   edit(field: Field, value: unknown, link: Instance | undefined): void {
     const former = this.links?.[field.index];
-    this.markEdited(field);
-    if (former && former[STATE].id !== link?.[STATE].id) {
-      this.unlinkedAt ??= [];
-      this.unlinkedAt[field.index] = lastMoment;
-    }
+    // The row may hold another key than `stored`, if the former parent's has changed since.
+    this.markEdited(field, nextMoment(), former !== undefined && former[STATE].id !== link?.[STATE].id);
     this.values[field.index] = value;
     this.link(field, link);
   }

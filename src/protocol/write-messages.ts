@@ -51,8 +51,8 @@ export type Status = "new" | "stored" | "detached";
 /** A to-many relation that was given to an instance's constructor. */
 export type List = { column: string; children: number[] } | { junction: JunctionLayout; members: KeyRef[] };
 
-/** An assignment, or a change in place. `unlinkedAt` is when it last took a foreign key off another instance. */
-export type Edit = [column: number, at: Moment, value: SqlValue | undefined, unlinkedAt?: Moment];
+/** An assignment, or a change in place. An edit at `forcedAt` is written even if its value looks unchanged. */
+export type Edit = [column: number, at: Moment, value: SqlValue | undefined, forcedAt?: Moment];
 
 /** All that sets a snapshot apart from that of a new instance's first write. */
 export interface SnapshotDetails {
@@ -146,6 +146,8 @@ export interface WriteRequest {
   snapshots: Snapshots;
   /** The value of the built-in timestamps. */
   now: number;
+  /** The moments at which the transaction and the savepoints that it runs in were asked for. */
+  begunAt?: readonly Moment[];
   /** Whether the outcome of an earlier write of one of its instances is still open. */
   followsEarlier?: boolean;
 }

@@ -1,9 +1,15 @@
+import type { Moment } from "../protocol/write-messages.js";
+
 /** What the page has asked of a transaction so far. The worker's answer comes later. */
 export class Fate {
   state: "open" | "committing" | "rollingBack" = "open";
+  /** The moments at which users asked for it and for the transactions around it. */
+  readonly begunAt: readonly Moment[] | undefined;
   readonly #parent: Fate | undefined;
 
-  constructor(parent: Fate | undefined) {
+  /** Gathered writes have no `at`, since no other write waits for them. */
+  constructor(parent: Fate | undefined, at?: Moment) {
+    this.begunAt = at === undefined ? undefined : [...(parent?.begunAt ?? []), at];
     this.#parent = parent;
   }
 

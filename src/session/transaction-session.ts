@@ -1,4 +1,5 @@
 import { TransactionError } from "../errors.js";
+import { nextMoment } from "../model/state.js";
 import type { BeginOptions, TransactionId } from "../protocol/messages.js";
 import { Fate } from "./fate.js";
 import { Session } from "./session.js";
@@ -53,12 +54,13 @@ export class TransactionSession extends Session {
     // An upgrade is the library's own: it lies beside gathered writes, and `close` lets it finish.
     const isUsers = !options.upgrade && !(parent instanceof TransactionSession && parent.#isUpgrade);
     const outer = options.upgrade ? undefined : parent.fate;
+    const fate = new Fate(outer, nextMoment());
     shared.transactionCount++;
     return new Promise((resolve, reject) => {
       parent.send("begin", () => ({ transaction: parent.transaction, ...options }), {
         onQuestion: () => file,
         resolve(transaction: TransactionId): void {
-          const session = new TransactionSession(parent, new Fate(outer), transaction);
+          const session = new TransactionSession(parent, fate, transaction);
           session.#isUpgrade = !isUsers;
           if (!options.upgrade) shared.held.add(session);
           // A rollback of the outer one waits for this one, which nothing else might end.

@@ -22,14 +22,14 @@ class RowChange implements Change {
   readonly #deleted: boolean;
   readonly #storedByGraph: boolean;
   readonly #unsaved: Map<string, Instance[]> | undefined;
-  /** The instance's values before the write gave it any. */
+  /** By field index: the value that the instance had before the write gave it one. */
   readonly #values: unknown[];
 
   constructor(snapshot: Snapshot) {
     const { state } = snapshot;
     this.#snapshot = snapshot;
     this.#heard = snapshot.pending.heard;
-    this.#values = state.values.slice();
+    this.#values = new Array(state.values.length);
     this.#stored = state.stored;
     this.#savedAt = state.savedAt;
     this.#deleted = state.deleted;
@@ -56,6 +56,7 @@ class RowChange implements Change {
       if (value === undefined || state.isEditedAfter(field, savedAt)) continue;
       const shown = (state.isEditedAfter(field, before.savedAt) ? pending.edits : before.row)?.[field.index];
       if ((sameValue(value, shown) && pending.leftAt === 0) || !state.has(field)) continue;
+      this.#values[field.index] = state.values[field.index];
       state.values[field.index] = table.decode(field, value);
     }
     state.stored = row;

@@ -3,7 +3,7 @@ import { isRecord } from "../arguments.js";
 import { ValidationError } from "../errors.js";
 import type { Field } from "../model/definition.js";
 import { assign } from "../model/instance.js";
-import { type Instance, STATE, type State } from "../model/state.js";
+import { type Instance, nextMoment, STATE, type State } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import { invalid, parseField, parseReference } from "../model/validation.js";
 import type { Moment, Row } from "../protocol/write-messages.js";
@@ -73,21 +73,25 @@ function takeBack(table: Table, instance: Instance, refused: Trial): void {
     value,
     stored === undefined || trial.link?.[STATE].referenceKey === value ? trial.link : undefined,
   );
-  state.markEdited(field, trial.editedBefore);
-  const edits = (state.pending as PendingInstance | undefined)?.edits;
-  if (edits) edits[field.index] = trial.encodedBefore;
+  const pending = state.pending as PendingInstance | undefined;
+  // A baseline that was taken with the refused value lacks the field, so the old value must travel as a new edit.
+  if (!pending || pending.baseline[field.index] !== undefined || trial.wasAbsent || stored !== undefined) {
+    state.markEdited(field, trial.editedBefore);
+    if (pending?.edits) pending.edits[field.index] = trial.encodedBefore;
+  }
   if (!trial.wasAbsent) return;
   delete state.values[field.index];
   Reflect.deleteProperty(instance, field.name);
 }
 
-/** Assigns all the values or none. Gives the moments of those edits, and what to call when their write is answered. */
+/** Assigns all the values or none. Gives a moment before those edits, their own moments, and what to call when their write is answered. */
 export function assignValues(
   table: Table,
   instance: Instance,
   values: unknown,
-): { edits: Moment[]; onAnswer(isRefused: boolean): void } {
+): { before: Moment; edits: Moment[]; onAnswer(isRefused: boolean): void } {
   const state = instance[STATE];
+  const before = nextMoment();
   const own = parseValues(state.definition, values, state).map(({ field, value, link }): Trial => {
     const { index } = field;
     const editedBefore = state.editedAt?.[index] ?? 0;
@@ -114,5 +118,5 @@ export function assignValues(
     }
     if (isRefused) for (const trial of own) takeBack(table, instance, trial);
   };
-  return { edits: own.map(({ at }) => at), onAnswer };
+  return { before, edits: own.map(({ at }) => at), onAnswer };
 }

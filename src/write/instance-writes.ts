@@ -57,7 +57,7 @@ export function writeInstance(
   const root = asInstance(instance);
   const assigned = values === undefined ? undefined : assignValues(tableOf(executor, root), root, values);
   if (assigned) operation.ownEdits = assigned.edits;
-  const snapshots = new SnapshotSet(executor);
+  const snapshots = new SnapshotSet(executor, assigned?.before);
   const deletes = operation.kind === "delete";
   if (deletes) snapshots.addAlone(root);
   else snapshots.addRoots([root]);

@@ -38,6 +38,8 @@ export class PendingInstance {
   heard: Heard;
   /** The encoding of each edit that a snapshot has taken. */
   edits: Row | undefined = undefined;
+  /** The moment of the last such snapshot. */
+  takenAt: Moment = 0;
   /** By field index: the user's own link, where a write of that moment has put another in its place. */
   ownLinks: { link: Instance | undefined; at: Moment }[] | undefined = undefined;
   /** For a new instance: that of the write that is expected to insert it. */

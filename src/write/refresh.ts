@@ -61,8 +61,7 @@ function takeRow(executor: Executor, instance: Instance, fresh: State, at: Momen
   };
 }
 
-/** Reads the whole row again, and forgets the edits so far and the loaded relations. Included values stay. */
-export async function refreshInstance(instance: Instance): Promise<void> {
+async function readUndisturbed(instance: Instance): Promise<void> {
   const state = instance[STATE];
   const at = nextMoment();
   // A read does not wait for writes, so it counts only if no write of the instance has overlapped it.
@@ -83,4 +82,14 @@ export async function refreshInstance(instance: Instance): Promise<void> {
   throw new DatabaseBusyError(
     `refresh() gave up, because this ${state.definition.name} is being written without a pause.`,
   );
+}
+
+/** Reads the whole row again, and forgets the edits so far and the loaded relations. Included values stay. */
+export async function refreshInstance(instance: Instance): Promise<void> {
+  instance[STATE].refreshes++;
+  try {
+    await readUndisturbed(instance);
+  } finally {
+    instance[STATE].refreshes--;
+  }
 }

@@ -1,5 +1,5 @@
 // Puts the worker's reasons for refusing a write in the user's terms.
-import { RecordInsertionError, RecordNotFoundError } from "../errors.js";
+import { RecordInsertionError, RecordNotFoundError, RecordUpdateError } from "../errors.js";
 import type { Field } from "../model/definition.js";
 import type { ManyToMany, Table } from "../model/table.js";
 import { encodeField } from "../model/validation.js";
@@ -35,7 +35,7 @@ function thrownBy(attempt: () => unknown, model: string): unknown {
 
 export function refusalError(refusal: Refusal, cause: unknown, { all, relations }: SnapshotSet): unknown {
   if (refusal.reason === "missingLink") return missingLink(relations[refusal.relation] as ManyToMany, cause);
-  const { table, failure } = all[refusal.snapshot] as Snapshot;
+  const { table, state, failure } = all[refusal.snapshot] as Snapshot;
   const { definition } = table;
   const model = definition.name;
   const fieldAt = (column: number): Field => definition.fields[column] as Field;
@@ -59,9 +59,12 @@ export function refusalError(refusal: Refusal, cause: unknown, { all, relations 
     case "unsavedKey":
       return new TypeError(`Expected a stored ${model} for the key of ${model}.`);
     case "earlierFailure":
-      return new RecordInsertionError(`This write needs an earlier write of a ${model}, which has failed.`, {
-        model,
-      });
+      return new (state.stored ? RecordUpdateError : RecordInsertionError)(
+        `This write needs an earlier write of a ${model}, which has failed.`,
+        {
+          model,
+        },
+      );
     case "cycle":
       return new RecordInsertionError(
         `Cannot insert ${model}: unsaved instances point at each other, and no key may be null.`,

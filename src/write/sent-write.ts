@@ -55,7 +55,13 @@ class SentWrite {
     const build = (connection: Connection): WriteRequest => {
       this.#connection = connection;
       this.#describeTables(0);
-      return { operation: operation(), snapshots, now, followsEarlier: this.#followsEarlier };
+      return {
+        operation: operation(),
+        snapshots,
+        now,
+        begunAt: this.#fate?.begunAt,
+        followsEarlier: this.#followsEarlier,
+      };
     };
     const handlers: Handlers<WriteAnswer> = {
       onQuestion: (question) => this.#answer(question),

@@ -26,6 +26,7 @@ export class SnapshotSet {
   /** By the ids of their states: those of the call itself, and those that are not sent yet. */
   #atCall: Map<number, Snapshot> | undefined;
   #current: Map<number, Snapshot> | undefined;
+  readonly #baselineAt: Moment | undefined;
   #first = 0;
   #at: Moment = nextMoment();
   #roots: number[] = [];
@@ -33,7 +34,9 @@ export class SnapshotSet {
   readonly #toFollow: Snapshot[] = [];
   #spares = 0;
 
-  constructor(executor: Executor) {
+  /** Edits after `baselineAt` stay out of baselines, so that they can be taken back. */
+  constructor(executor: Executor, baselineAt?: Moment) {
+    this.#baselineAt = baselineAt;
     this.executor = executor;
   }
 
@@ -45,7 +48,6 @@ export class SnapshotSet {
       snapshot.role = "root";
       this.#roots.push(snapshot.number);
     }
-    this.#follow();
   }
 
   /** Adds a root whose relatives do not matter. */
@@ -63,7 +65,6 @@ export class SnapshotSet {
       for (const link of state.links ?? []) if (link) this.#relative(link, "relative");
       if (state.unsaved) this.#lists(instance, tableOf(this.executor, instance), state.unsaved);
     }
-    this.#follow();
   }
 
   /** The snapshot that tells an instance's key, if the page cannot be sure of the key itself. */
@@ -85,6 +86,7 @@ export class SnapshotSet {
 
   /** Encodes those that were added since the last time. With `checks`, it throws if a root cannot be written. */
   pack(checks: boolean): Snapshots {
+    this.#follow();
     const sent: Snapshots = {
       at: this.#at,
       first: this.#first,
@@ -124,7 +126,7 @@ export class SnapshotSet {
   }
 
   #create(instance: Instance): Snapshot {
-    const snapshot = new Snapshot(this.all.length, instance, this.executor, this.#at);
+    const snapshot = new Snapshot(this.all.length, instance, this.executor, this.#at, this.#baselineAt);
     this.all.push(snapshot);
     return snapshot;
   }

@@ -36,13 +36,13 @@ export class Snapshot {
   failure: { error: unknown } | undefined = undefined;
   binding: Binding | undefined = undefined;
 
-  constructor(number: number, instance: Instance, executor: Executor, at: Moment) {
+  constructor(number: number, instance: Instance, executor: Executor, at: Moment, baselineAt: Moment = at) {
     this.number = number;
     this.instance = instance;
     this.state = instance[STATE];
     this.table = tableOf(executor, instance);
     this.at = at;
-    this.pending = pendingIn(this.state, executor) ?? new PendingInstance(this.state, executor, at);
+    this.pending = pendingIn(this.state, executor) ?? new PendingInstance(this.state, executor, baselineAt);
   }
 
   detail(details: SnapshotDetails): void {
@@ -62,18 +62,19 @@ export class Snapshot {
     const { pending, state } = this;
     const { status, savedAt, storedByGraph, heard } = pending;
     const isFirst = !pending.isInUse;
-    if (!isFirst || status !== "new") {
+    const isPlain = isFirst && savedAt === this.at;
+    if (!isPlain || status !== "new") {
       this.detail({ status, savedAt, storedByGraph, seenStored: !state.isNew, refreshed: heard.refreshed });
     }
     if (isFirst && status !== "stored") this.#fillBaseline();
-    else if (this.role !== "key") this.#findEdits();
+    if (!isPlain && this.role !== "key") this.#findEdits();
   }
 
   #fillBaseline(): void {
-    const { baseline } = this.pending;
+    const { baseline, savedAt } = this.pending;
     for (const field of this.table.definition.fields) {
       try {
-        baseline[field.index] = this.#encodeField(field);
+        if (!this.state.isEditedAfter(field, savedAt)) baseline[field.index] = this.#encodeField(field);
       } catch (error) {
         this.failure ??= { error };
         // The baseline lacks the value, so later snapshots must bring it as an edit.
@@ -93,13 +94,14 @@ export class Snapshot {
         const value = isLinked ? this.#encodeField(field) : this.#latestEdit(field);
         if (isLinked && value !== undefined) linkKeys.push([index, value]);
         if (!state.isEditedAfter(field, pending.savedAt)) continue;
-        edits.push([index, state.editedAt?.[index] as Moment, value, state.unlinkedAt?.[index]]);
+        edits.push([index, state.editedAt?.[index] as Moment, value, state.forcedAt?.[index]]);
         pending.edits ??= [];
         pending.edits[index] = value;
       } catch (error) {
         this.failure ??= { error };
       }
     }
+    pending.takenAt = this.at;
     this.detail({ edits, linkKeys });
   }
 
@@ -112,7 +114,8 @@ export class Snapshot {
       return isUnsaved ? this.#encodeField(field) : taken;
     const value = this.#encodeField(field);
     if (sameValue(value, isUnsaved ? taken : pending.heard.row[field.index])) return taken;
-    state.markEdited(field, this.at);
+    if (!state.isEditedAfter(field, Math.max(pending.takenAt, pending.heard.savedAt)))
+      state.markEdited(field, this.at);
     return value;
   }
 

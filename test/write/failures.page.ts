@@ -48,8 +48,8 @@ globalThis.playWithFaults = async ({ name, fault, autoCommit, seeds, prelude = "
       await race;
       await arm([undefined, 0]);
     };
-    const played = await play(ours, seed, { awaited: false, beforeCalls, afterCalls });
-    const replayed = await play(reference, seed, { awaited: true, only: played.outcomes });
+    const played = await play(ours, seed, { awaited: false, dependent: true, beforeCalls, afterCalls });
+    const replayed = await play(reference, seed, { awaited: true, dependent: true, only: played.outcomes });
     await rival.flush();
     const stored = await storedRows(rival);
     if (JSON.stringify([played, stored]) !== JSON.stringify([replayed, replayed.atLast.rows]))

@@ -100,6 +100,14 @@ const STEPS = {
   editAndSave: ({ edit, here, any }) => here(edit(any)).save.bind(any),
   editAndUpdate: ({ on, edit, any }) => on.update.bind(on, edit(any)),
   editAndUpsert: ({ on, edit, any }) => on.upsert.bind(on, edit(any)),
+  // What follows a refused one of these may be refused with it, so only a replay is sure to agree.
+  withValues({ on, one, n, random, dependent }) {
+    const [novel, writer] = [one("novels"), one("writers")];
+    const values = [{ sold: n }, { sold: 13, notes: [n] }, { pages: n, writer }, { notes: [n], sold: 26 }][
+      random(4)
+    ];
+    return dependent && (() => on.update(novel, values));
+  },
   newGraph({ on, one, pool, n }) {
     const novel = new Novel({ pages: n, sold: 1, writer: one("writers"), labels: [one("labels")] });
     pool.novels.push(novel);
@@ -150,7 +158,7 @@ const STEPS = {
   commit: ({ on, db }) => on === db && (() => db.commit()),
   rollback: ({ on, db }) => on === db && (() => db.rollback()),
 };
-const KINDS = [...Object.keys(STEPS), "editAndSave", "editAndSave", "begin", "end", "end"];
+const KINDS = [...Object.keys(STEPS), "editAndSave", "editAndSave", "withValues", "begin", "end", "end"];
 
 function editor({ one, random, n }) {
   const edits = {
@@ -190,7 +198,14 @@ function editor({ one, random, n }) {
 export async function play(
   db,
   seed,
-  { awaited, length = 14, only = undefined, beforeCalls = undefined, afterCalls = undefined },
+  {
+    awaited,
+    length = 14,
+    dependent = false,
+    only = undefined,
+    beforeCalls = undefined,
+    afterCalls = undefined,
+  },
 ) {
   const pool = await populate(db);
   await beforeCalls?.();
@@ -253,6 +268,7 @@ export async function play(
         random,
         n,
         any: favourite,
+        dependent,
         here: (each) => (on === db ? each : each.using(on)),
       };
       // Two inserts of one instance that overlap store it once, while the second is refused if it comes afterwards.

@@ -23,8 +23,8 @@ describe.each([true, false])("random programs with autoCommit %s", (autoCommit) 
     const db = await open({ models, autoCommit });
     let refused = 0;
     for (const seed of seeds.map((seed) => seed + 1e6)) {
-      const played = await play(db, seed, { awaited: false });
-      const replayed = await play(db, seed, { awaited: true, only: played.outcomes });
+      const played = await play(db, seed, { awaited: false, dependent: true });
+      const replayed = await play(db, seed, { awaited: true, dependent: true, only: played.outcomes });
       expect(played, `seed ${seed}: ${played.kinds}`).toEqual(replayed);
       refused += played.outcomes.filter((outcome) => outcome !== "ok").length;
     }

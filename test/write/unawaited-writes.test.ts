@@ -162,6 +162,19 @@ describe("transactions", () => {
     expect([item, await db.select(Item)]).toMatchObject([{ n: 5, m: 2 }, [{ n: 5, m: 2 }]]);
   });
 
+  test("a save that waits for a transaction stores the edits made since that was asked for, once", async () => {
+    const db = await open({ models: [Item] });
+    const item = await db.insert(new Item({ n: 0 }));
+    item.m = 7;
+    await Promise.all([
+      db.transaction((tx) => tx.update(item, { n: 1, m: 8 })),
+      item.save({ n: 2 }),
+      db.execute("UPDATE items SET n = n * 10"),
+      item.save(),
+    ]);
+    expect([item, await db.select(Item)]).toMatchObject([{ n: 2, m: 8 }, [{ n: 20, m: 8 }]]);
+  });
+
   test("an outside upsert of a new instance may wait for a transaction that uses the instance", async () => {
     const db = await open({ models, busyTimeoutMs: 500 });
     const author = new Author({ name: "shared" });

@@ -83,6 +83,40 @@ describe.each([
     expect([await outcomes(calls), ann.mail]).toEqual([["RecordUpdateError", "ok"], "free@x.org"]);
   });
 
+  test("does not get a refused value back from a rollback", async () => {
+    const { db, ann } = await openUsers();
+    const tx = await db.begin();
+    await outcomes([
+      save(tx, ann.using(tx), { name: "Ann" }),
+      save(tx, ann, { mail: "bob@x.org" }),
+      tx.rollback(),
+    ]);
+    expect(ann).toMatchObject({ mail: "ann@x.org", name: "Ann" });
+  });
+
+  test("keeps a refused value out of a later insert of a new instance, and takes back JSON too", async () => {
+    const Bag = define("Bag", { size: z.int(), items: z.array(z.int()) }, { checks: ["size < 9"] });
+    const db = await open({ models: [Bag] });
+    const bag = new Bag({ size: 1, items: [1] }).using(db);
+    const [refused, dependent] = [
+      save(db, bag, { size: 9, items: [9] }),
+      db.insert(Object.assign(bag, { size: 2 })),
+    ];
+    const afterwards = refused.catch(() => db.insert(bag));
+    expect((await outcomes([dependent, afterwards])).map((outcome) => outcome === "ok")).toEqual([
+      false,
+      true,
+    ]);
+    expect([bag, await db.select(Bag)]).toMatchObject([{ items: [1] }, [{ size: 2, items: [1] }]]);
+  });
+
+  test("stores a value that only a refresh under way would have shown to differ", async () => {
+    const { db, ann } = await openUsers();
+    await db.execute("UPDATE users SET visits = 4");
+    await Promise.all([ann.refresh(), save(db, ann, { visits: 0 })]);
+    expect([ann.visits, (await db.get(User, ann.pk)).visits]).toEqual([0, 0]);
+  });
+
   test("leaves a partial instance partial when it is refused", async () => {
     const { db } = await openUsers();
     const part = await db.select(User).only("name").fetchFirst();
@@ -205,6 +239,28 @@ describe("a manager", () => {
     expect(await names(sanditon.tags)).toEqual(["classic"]);
   });
 
+  test("stores the unsaved parents of what set is given, and never its own unsaved owner", async () => {
+    const { db, short } = await openLibrary();
+    const author = new Author({ name: "New" });
+    await Promise.all([
+      db.insert(author),
+      short.books.set(
+        new Book({ title: "a", author }),
+        new Book({ title: "b", author: new Author({ name: "Newer" }) }),
+      ),
+    ]);
+    expect(await names(db.select(Author).filter({ books__tags: short }).order())).toEqual(["New", "Newer"]);
+    const twin = new Tag({ name: "short" });
+    const calls = [
+      db.insert(twin),
+      Object.assign(twin, { name: "free" }).books.set(new Book({ title: "c", author, tags: [twin] })),
+    ];
+    expect([await outcomes(calls), twin.pk]).toEqual([
+      ["RecordInsertionError", "ManyToManyIntegrityError"],
+      0,
+    ]);
+  });
+
   test("inserts the unsaved instances that set is given, all or none", async () => {
     const { db, emma, short } = await openLibrary();
     const fresh = new Tag({ name: "fresh" });
@@ -217,7 +273,7 @@ describe("a manager", () => {
 
 test("a write refuses a surplus argument or an unknown option, and opening warns of one", async () => {
   const { db, emma } = await openLibrary();
-  const tag = new Tag({ name: "x" });
+  const [tag, file] = [new Tag({ name: "x" }), await db.export()];
   const calls = [
     db.insert(tag, new Tag({ name: "y" })),
     db.insert(tag, { timestampOveride: true }),
@@ -230,7 +286,7 @@ test("a write refuses a surplus argument or an unknown option, and opening warns
     db.createTable(Book, { froce: true }),
     db.dropTable(Book, Tag),
     db.migrate(Book, { renames: {} }),
-    db.import(await db.export(), { format: "zip" }),
+    db.import(file, { format: "zip" }),
     db.transaction(() => {}, { readOnly: true }),
     emma.delete({ cascade: false }),
     emma.tags.clear(tag),

@@ -69,9 +69,8 @@ class Graph {
     if (kind !== "insert") return "update";
     if (root.status !== "stored") return "insert";
     // An instance is stored once, if a graph has brought it along or two inserts of it overlap.
-    const { storedByGraph } = root.version;
-    const { status = "new", seenStored } = root.details;
-    const overlaps = status === "new" && !seenStored && !root.hasEdits;
+    const { storedByGraph, storedByInsert } = root.version;
+    const overlaps = storedByInsert && !root.details.seenStored && !root.hasEdits;
     if (!(storedByGraph || overlaps) || !rowExists(this.#write, root)) return "insert";
     if (root.hasEdits) return "update";
     this.#write.markStored(root, root.row);

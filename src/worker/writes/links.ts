@@ -81,18 +81,21 @@ function* linkThroughModel(
   );
 }
 
+/** The key of one end of a link, which must be stored. */
+export function storedKey(write: RunningWrite, { relation }: JunctionLayout, ref: KeyRef): SqlValue {
+  const snapshot = write.snapshotOf(ref);
+  if (!snapshot) return ref as SqlValue;
+  if (snapshot.status === "stored") return snapshot.key as SqlValue;
+  throw new Refused({ reason: "unsavedLink", snapshot: snapshot.number, relation });
+}
+
 /** Changes one instance's links. */
 export function* changeLinks(
   write: RunningWrite,
   { junction, owner, add, remove, keep }: LinkWrite,
 ): Steps<void> {
   const { relation } = junction;
-  const keyOf = (ref: KeyRef): SqlValue => {
-    const snapshot = write.snapshotOf(ref);
-    if (!snapshot) return ref as SqlValue;
-    if (snapshot.status === "stored") return snapshot.key as SqlValue;
-    throw new Refused({ reason: "unsavedLink", snapshot: snapshot.number, relation });
-  };
+  const keyOf = (ref: KeyRef): SqlValue => storedKey(write, junction, ref);
   const run = (statement: Fragment): unknown => write.engine.writeOne(render(statement));
   const ownKey = keyOf(owner);
   try {

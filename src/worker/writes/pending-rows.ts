@@ -8,6 +8,13 @@ export interface Relink {
   keyColumn: number;
 }
 
+/** The writes that have saved an instance in transactions, the latest first. */
+export interface Saves {
+  /** The moments at which the write's transactions were asked for, and then its own. */
+  moments: readonly Moment[];
+  earlier: Saves | undefined;
+}
+
 /** What the writes so far have made of an instance. It is never changed. */
 export interface Version {
   /** The columns that differ from the instance's baseline. Every snapshot brings the baseline along. */
@@ -15,10 +22,14 @@ export interface Version {
   readonly status: Status;
   /** The edits up to this moment are in the row. */
   readonly savedAt: Moment;
+  /** Kept while a write that was called earlier may still be waiting for those transactions. */
+  readonly saves: Saves | undefined;
   /** The moment of the write that made this version; 0 for the baseline. */
   readonly madeAt: Moment;
   /** Whether it was inserted only because another instance pointed at it or listed it. */
   readonly storedByGraph: boolean;
+  /** Whether a call of `insert` has stored it, since its baseline. */
+  readonly storedByInsert: boolean;
   readonly listsStored: boolean;
   /** By column. */
   readonly relinks: readonly (Relink | undefined)[] | undefined;

@@ -20,7 +20,7 @@ import type { Engine } from "../engine/engine.js";
 import { firstWord } from "../engine/sql-text.js";
 import { storeGraph } from "./graph.js";
 import { answerTo, type Caller, type Steps, type WriteWork } from "./job.js";
-import { changeLinks } from "./links.js";
+import { changeLinks, storedKey } from "./links.js";
 import { Refused } from "./refused.js";
 import { deleteRow } from "./row-statements.js";
 import { RunningWrite, type WriteResources } from "./running-write.js";
@@ -114,6 +114,8 @@ function* runWrite(
     };
   }
   if (operation.kind === "links") {
+    // An owner that an earlier write has failed to store must not come in among the members.
+    storedKey(write, operation.junction, operation.owner);
     const added = operation.insertsNew ? (operation.add ?? []).map((ref) => write.snapshotOf(ref)) : [];
     const unsaved = [...new Set(added)].filter((member): member is Snapshot => member?.status === "new");
     if (unsaved.length > 0) yield* storeGraph(write, { kind: "insert" }, unsaved);
@@ -138,8 +140,7 @@ export function submitWrite(
   const { operation } = request;
   const work: WriteWork = {
     kind: "write",
-    run: (context) =>
-      runWrite(new RunningWrite(resources, caller, request.now), request, context.transaction),
+    run: (context) => runWrite(new RunningWrite(resources, caller, request), request, context.transaction),
     followsEarlier: request.followsEarlier,
     runsAlone: isVacuum(operation),
     reportsEarly: operation.kind === "insert" && operation.inSlices,

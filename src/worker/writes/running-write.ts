@@ -5,6 +5,7 @@ import {
   type RowChanges,
   type Snapshots,
   STORED_BY_GRAPH,
+  type WriteRequest,
 } from "../../protocol/write-messages.js";
 import { type SqlValue, sameValue } from "../../sql/fragment.js";
 import type { Engine } from "../engine/engine.js";
@@ -28,16 +29,18 @@ export class RunningWrite {
   readonly caller: Caller;
   /** The value of the built-in timestamps. */
   readonly now: number;
+  readonly #request: WriteRequest;
   readonly #resources: WriteResources;
   /** The snapshots that were taken at the call, which any later one may point at. */
   #atCall: readonly Snapshot[] | undefined;
   #latest: readonly Snapshot[] = [];
   #written: Snapshot[] = [];
 
-  constructor(resources: WriteResources, caller: Caller, now: number) {
+  constructor(resources: WriteResources, caller: Caller, request: WriteRequest) {
     this.engine = resources.engine;
     this.caller = caller;
-    this.now = now;
+    this.now = request.now;
+    this.#request = request;
     this.#resources = resources;
   }
 
@@ -90,7 +93,7 @@ export class RunningWrite {
 
   markStored(snapshot: Snapshot, row: Row, storedByGraph: boolean = false): void {
     if (!snapshot.rowBefore) this.#written.push(snapshot);
-    snapshot.markStored(this.#resources.journal, row, storedByGraph);
+    snapshot.markStored(this.#resources.journal, row, storedByGraph, this.#request);
   }
 
   markDeleted(snapshot: Snapshot): void {

@@ -1,4 +1,12 @@
-import type { Edit, List, Moment, Row, SnapshotDetails, Status } from "../../protocol/write-messages.js";
+import type {
+  Edit,
+  List,
+  Moment,
+  Row,
+  SnapshotDetails,
+  Status,
+  WriteRequest,
+} from "../../protocol/write-messages.js";
 import { type SqlValue, sameValue } from "../../sql/fragment.js";
 import type { Journal, PendingRow, Relink, Version } from "./pending-rows.js";
 import { Refused } from "./refused.js";
@@ -59,8 +67,10 @@ export class Snapshot {
         written: NOTHING_WRITTEN,
         status,
         savedAt,
+        saves: undefined,
         madeAt: 0,
         storedByGraph,
+        storedByInsert: false,
         listsStored: false,
         relinks: undefined,
       }
@@ -112,7 +122,6 @@ export class Snapshot {
   hasChanged(column: Column, value: SqlValue | undefined): boolean {
     const edit = this.editOf(column);
     if (!edit && !this.newParents?.[column.index]) return false;
-    // The row may hold another key than was saved, if the former parent's has changed since.
     return !sameValue(value, this.#saved(column)) || (edit?.[3] ?? 0) > this.#savedAt;
   }
 
@@ -149,7 +158,7 @@ export class Snapshot {
   }
 
   /** Records that the instance is stored as `row`. */
-  markStored(journal: Journal, row: Row, storedByGraph: boolean): void {
+  markStored(journal: Journal, row: Row, storedByGraph: boolean, { begunAt, operation }: WriteRequest): void {
     const baseline = this.baseline;
     let end = row.length;
     while (end > 0 && row[end - 1] === baseline[end - 1]) end--;
@@ -157,13 +166,20 @@ export class Snapshot {
     const written = row.slice(0, end);
     for (let index = 0; index < end; index++) if (row[index] === baseline[index]) written[index] = undefined;
     const before = this.#pending.version;
+    const savedAt = Math.max(before?.savedAt ?? 0, this.at);
+    const earlier = before && (before.saves ?? { moments: [before.savedAt], earlier: undefined });
     this.rowBefore ??= this.row;
     journal.set(this.#pending, {
       written,
       status: "stored",
-      savedAt: Math.max(this.#savedAt, this.at),
+      savedAt,
+      saves: begunAt || savedAt > this.at ? { moments: [...(begunAt ?? []), this.at], earlier } : undefined,
       madeAt: this.at,
       storedByGraph,
+      storedByInsert:
+        this.status === "stored"
+          ? Boolean(before?.storedByInsert)
+          : operation.kind === "insert" && !storedByGraph,
       listsStored: true,
       relinks: this.newParents ? this.#withNewParents(before?.relinks) : before?.relinks,
     });
@@ -179,8 +195,18 @@ export class Snapshot {
     });
   }
 
+  /**
+   * The edits up to this moment are not this write's to store. If it has waited for a transaction, that one's writes
+   * count as called when the transaction was asked for, which is where awaiting it would have put them.
+   */
   get #savedAt(): Moment {
-    return this.#pending.version?.savedAt ?? this.details.savedAt ?? this.at;
+    const { version } = this.#pending;
+    if (version && version.savedAt <= this.at) return version.savedAt;
+    let latest = this.details.savedAt ?? this.at;
+    for (let saves = version?.saves; saves; saves = saves.earlier) {
+      latest = Math.max(latest, saves.moments.findLast((moment) => moment <= this.at) ?? 0);
+    }
+    return version && !version.saves ? version.savedAt : latest;
   }
 
   #saved({ index }: Column): SqlValue | undefined {
