@@ -1,12 +1,13 @@
-import { checkWrite } from "../arguments.js";
+import { checkWrite, refuseMistake } from "../arguments.js";
 import { type Instance, isInstance } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
 import type { KeyOf } from "../model/types.js";
+import { QUERY } from "../query/query.js";
 import type { Executor } from "../session/executor.js";
 import { findNextExecutor } from "../session/instance-context.js";
 import { changeLinks, type LinkChange } from "../write/link-writes.js";
 import { unsavedMember } from "../write/members.js";
-import { forgetList, refreshList } from "./prefetched-lists.js";
+import { refreshList } from "./prefetched-lists.js";
 import { AsyncReverseQuery } from "./reverse-query.js";
 
 /** The names that raw SQL needs to use a junction, from one side. */
@@ -99,12 +100,12 @@ export class AsyncManyToManyManager<T> extends AsyncReverseQuery<T> {
   }
 
   async #change(change: LinkChange): Promise<void> {
+    refuseMistake(this[QUERY].scope.mistake);
     const owner = this.#owner;
     const others = (change.add ?? change.remove ?? []).filter(isInstance);
     const executor = this.#chosen ?? findNextExecutor(owner);
     if (!executor) throw unsavedMember(this.#relation, this.#relation.owner.definition.name);
     await changeLinks(executor, this.#relation, owner, change);
-    for (const other of others) if (other !== owner) forgetList(executor, other, this.#relation.inverse);
-    await refreshList(executor, owner, this.#relation);
+    await refreshList(executor, owner, this.#relation, others);
   }
 }

@@ -8,47 +8,45 @@ import { identity } from "../sql/fragment.js";
 /** The latest read of each list that is being read again, by its owner's id and its name. */
 const rereads: Map<string, Promise<unknown>> = new Map();
 
-/**
- * Drops an instance's prefetched list, and tells if it had one. With `stillShown`, it stays as `loaded` for a page that
- * renders meanwhile, but answers no query. A rollback of the write brings it back in the same way.
- */
-export function forgetList(
-  executor: Executor,
-  instance: Instance,
-  name: string,
-  stillShown?: boolean,
-): boolean {
-  const state = instance[STATE];
+/** Marks an instance's list as outdated, now and if the write is rolled back. Tells whether it has one. */
+function outdateList(executor: Executor, { [STATE]: state }: Instance, name: string): boolean {
   const before = state.loadedList(name);
   const reread = rereads.get(`${state.id} ${name}`);
   if (!before && !reread) return false;
-  const forget = (): void => state.showList(name, stillShown ? state.loadedList(name) : undefined);
-  forget();
+  // `loaded` goes on showing it until it is read again, while queries ask the database.
+  const outdate = (): void => state.showList(name, state.loadedList(name));
+  outdate();
   // A read that is under way may have run before the write, and `before` lacks what that read is for.
-  void reread?.then(forget);
+  void reread?.then(outdate);
   executor.undoLog?.onRollback(() => state.showList(name, reread ? undefined : before));
   return true;
 }
 
-/** Reads an instance's prefetched list again, as it was first asked for. */
-export async function refreshList(executor: Executor, owner: Instance, relation: ToMany): Promise<void> {
+/** Reads a list again as it was asked for, if the instance has it. Gives the rows that have left it. */
+async function reload(executor: Executor, owner: Instance, name: string): Promise<readonly Instance[]> {
+  if (!outdateList(executor, owner, name)) return [];
   const state = owner[STATE];
-  const { name } = relation;
-  if (!forgetList(executor, owner, name, true)) return;
   const id = `${state.id} ${name}`;
-  const keyOf = (member: Instance): string => identity(storedKey(member));
-  const read = async (): Promise<void> => {
-    const former = state.loadedList(name) ?? [];
-    await state.reloads?.get(name)?.(executor, owner);
-    if (relation.kind !== "many") return;
-    // A row that has left the list may have a list of its own that shows the owner.
-    const present = new Set(state.loadedList(name)?.map(keyOf));
-    for (const member of former)
-      if (!present.has(keyOf(member))) forgetList(executor, member, relation.inverse);
-  };
+  const former = state.loadedList(name) ?? [];
+  const read = async (): Promise<void> => state.reloads?.get(name)?.(executor, owner);
   // The write has succeeded whatever happens here. Without the list, the next read asks the database.
   const reread = (rereads.get(id)?.then(read) ?? read()).catch(() => state.showList(name, undefined));
   rereads.set(id, reread);
   await reread;
   if (rereads.get(id) === reread) rereads.delete(id);
+  const present = new Set(state.loadedList(name)?.map((member) => identity(storedKey(member))));
+  return former.filter((member) => !present.has(identity(storedKey(member))));
+}
+
+/** After a write through a relation: reloads the owner's list, and those that `others` and former members have of it. */
+export async function refreshList(
+  executor: Executor,
+  owner: Instance,
+  relation: ToMany,
+  others: readonly Instance[] = [],
+): Promise<void> {
+  const left = await reload(executor, owner, relation.name);
+  if (relation.kind !== "many") return;
+  const concerned = [...new Set([...others, ...left])].filter((other) => other[STATE].reloads);
+  await Promise.all(concerned.map((other) => reload(executor, other, relation.inverse)));
 }

@@ -1,5 +1,5 @@
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
-import { checkRead } from "../arguments.js";
+import { checkRead, checkWrite, isRecord, refuseMistake } from "../arguments.js";
 import { type Instance, STATE } from "../model/state.js";
 import type { ToMany } from "../model/table.js";
 import { QUERY, startQuery } from "../query/query.js";
@@ -8,6 +8,9 @@ import { belongsTo } from "../query/relation-sql.js";
 import { type Executor, executorOf, type Handle } from "../session/executor.js";
 import { contextOf, requireExecutor } from "../session/instance-context.js";
 import type { Fragment, SqlValue } from "../sql/fragment.js";
+import { writeInstance } from "../write/instance-writes.js";
+import { changeLinks } from "../write/link-writes.js";
+import type { NewValues } from "../write/value-types.js";
 import { AsyncQueryBuilder, type Source } from "./builder.js";
 import { refreshList } from "./prefetched-lists.js";
 
@@ -106,6 +109,27 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
     checkRead("exists", arguments, 0);
     const known = this.#known();
     return known ? known.length > 0 : super.exists();
+  }
+
+  /**
+   * Inserts a row that belongs to this instance, in one write, and returns it.
+   *
+   * @example
+   * const jane = await db.getOrThrow(Author, 1);
+   * const emma = await jane.books.create({ title: "Emma" });
+   */
+  async create(values: NewValues<T>): Promise<T> {
+    checkWrite("create", arguments, 1);
+    refuseMistake(this[QUERY].scope.mistake);
+    if (!isRecord(values)) throw new TypeError("create takes the values of a new row as an object.");
+    const [owner, relation] = [this.#owner, this.#relation];
+    const executor = this.#chosen ?? requireExecutor(owner);
+    const parent = relation.kind === "reverse" && { [relation.field.foreignKey?.name as string]: owner };
+    const instance = new relation.target.model({ ...values, ...parent } as never);
+    if (relation.kind === "reverse") await writeInstance(executor, instance, { kind: "insert" });
+    else await changeLinks(executor, relation, owner, { add: [instance], insertsNew: true });
+    await refreshList(executor, owner, relation);
+    return instance as T;
   }
 
   /** What was prefetched; for an instance with no database, what its constructor was given. */

@@ -1,6 +1,6 @@
 // The plain values that writes take.
 import type { Fetchable, KeyOf } from "../model/types.js";
-import type { LinksOf, ValuesOf } from "../query/path-types.js";
+import type { LinksOf, ListsOf, ValuesOf } from "../query/path-types.js";
 
 type SchemaInputs<T> = T extends { readonly "~shape": { inputs: infer I } } ? I : never;
 
@@ -15,3 +15,13 @@ export type Assignments<T> = {
     | KeyOf<LinksOf<T>[K]>
     | Extract<LinksOf<T>[K], null>;
 };
+
+type RequiredNames<Inputs> = {
+  [K in keyof Inputs]: undefined extends Inputs[K] ? never : null extends Inputs[K] ? never : K;
+}[keyof Inputs];
+
+/** All that a new instance of the type `T` needs, and may have. */
+export type NewValues<T> = Assignments<T> &
+  Pick<SchemaInputs<T>, RequiredNames<SchemaInputs<T>>> & {
+    [K in keyof ListsOf<T>]?: readonly ListsOf<T>[K][];
+  };

@@ -250,7 +250,7 @@ describe("a write through a manager", () => {
     expect(shown(emma.tags) ?? ["classic"]).toEqual(["classic"]);
   });
 
-  test("drops the outdated lists of the other side", async () => {
+  test("reloads the lists of the other side", async () => {
     const { db } = await openLibrary();
     const emma = await loadEmma(db);
     const [classic] = emma.tags.loaded;
@@ -259,7 +259,10 @@ describe("a write through a manager", () => {
       .prefetchRelated({ books: (q) => q.limit(5) })
       .fetchLast();
     await emma.tags.set(short);
-    expect([classic.books.loaded, short.books.loaded]).toEqual([undefined, undefined]);
+    expect([await titles(classic.books.loaded), await titles(short.books.loaded)]).toEqual([
+      ["Persuasion", "Middlemarch"],
+      ["Emma", "Persuasion"],
+    ]);
     expect(await titles(classic.books)).toEqual(["Persuasion", "Middlemarch"]);
   });
 });

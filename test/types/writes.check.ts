@@ -45,3 +45,8 @@ await book.tags.add(1, new Tag({ name: "x" }));
 await book.tags.set([1, 2]);
 // @ts-expect-error: a tag's key is a number
 await book.tags.remove("1");
+
+exactly<Book>()(await jane.books.create({ title: "Emma", tags: [] }));
+exactly<Tag>()(await book.tags.create({ name: "classic" }));
+// @ts-expect-error: a book needs a title
+await jane.books.create({ year: 1815 });

@@ -229,7 +229,38 @@ describe("getOrCreate", () => {
   });
 });
 
+describe("create", () => {
+  test("on a reverse side inserts a child, also behind the parent's own insert, and shows it in the list", async () => {
+    const { db, eliot, austen } = await openLibrary();
+    const loaded = await db.select(Author).filter({ pk: eliot.pk }).prefetchRelated("books").fetchOne();
+    const book = await loaded.books.create({ title: "Romola", authorId: austen.pk });
+    expect([book.authorId, loaded.books.loaded.map(({ title }) => title)]).toEqual([
+      eliot.pk,
+      ["Middlemarch", "Romola"],
+    ]);
+    const author = new Author({ name: "New" });
+    const [, child] = await Promise.all([db.insert(author), author.books.create({ title: "First" })]);
+    expect((await db.get(Book, child.pk)).authorId).toBe(author.pk);
+    expect((await failure(() => author.books.create({}))).name).toBe("ValidationError");
+  });
+
+  test("on a manager inserts and links, both or neither", async () => {
+    const { db, sanditon, emma } = await openLibrary();
+    expect(await sanditon.tags.create({ name: "new" })).toMatchObject({ pk: 3 });
+    await db.delete(Book, emma.pk);
+    expect((await failure(() => emma.tags.create({ name: "orphan" }))).name).toBe("ManyToManyIntegrityError");
+    expect([await names(sanditon.tags), await db.select(Tag).count()]).toEqual([["new"], 3]);
+  });
+});
+
 describe("a manager", () => {
+  test("keeps the loaded list of the other side true", async () => {
+    const { db, sanditon } = await openLibrary();
+    const short = await db.select(Tag).filter({ name: "short" }).prefetchRelated("books").fetchOne();
+    await sanditon.tags.add(short);
+    expect(short.books.loaded.map(({ title }) => title)).toEqual(["Persuasion", "Sanditon"]);
+  });
+
   test("takes keys beside instances, and refuses one of another type or of no row", async () => {
     const { sanditon, classic, short } = await openLibrary();
     await sanditon.tags.add(classic.pk, short);
