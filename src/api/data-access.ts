@@ -6,7 +6,7 @@ import { isInternalName } from "../model/naming.js";
 import type { Table } from "../model/table.js";
 import type { KeyOf } from "../model/types.js";
 import type { DropTask } from "../protocol/schema-messages.js";
-import type { Changes, FilterHints, Where, WithKeys } from "../query/filter-types.js";
+import type { Changes, Explained, Where, WithKeys } from "../query/filter-types.js";
 import { startQuery } from "../query/query.js";
 import { addFilters } from "../query/refinements.js";
 import type { Selectable } from "../query/result-types.js";
@@ -157,7 +157,7 @@ export class DataAccess extends Reader {
   /** Sets fields on the rows that match, and returns their number. */
   updateWhere<T, const W extends object>(
     model: Model<T>,
-    where: Where<NoInfer<T>, W> & FilterHints<NoInfer<T>>,
+    where: Explained<NoInfer<T>, W>,
     values: Changes<NoInfer<T>>,
   ): Promise<number>;
   async updateWhere(model: Model<unknown>, where: object, values: object): Promise<number> {

@@ -2,7 +2,7 @@
 import { InvalidOrderError } from "../errors.js";
 import { scalarOf } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
-import { type Fragment, q } from "../sql/fragment.js";
+import { q } from "../sql/fragment.js";
 import { spell } from "../sql/outline.js";
 import type { Query } from "./query.js";
 
@@ -14,16 +14,6 @@ export interface OrderOptions {
   nulls?: "first" | "last";
   /** Sorts text without regard to case and accents: adam, Bob, Émile, Zoe. It cannot use an index. */
   ignoreCase?: boolean;
-}
-
-/** A text as its words, folded as a search folds them. Other values stay as they are. */
-function folded(sql: Fragment): Fragment {
-  // The tokenizer would give a word with one of these letters twice, as "muller mueller".
-  const plain = ["äa", "öo", "üu", "åa", "øo"].reduce(
-    (text, [letter, base]) => q`replace(${text}, ${`'${letter}', '${base}'`})`,
-    q`sqliter_fold(${sql})`,
-  );
-  return q`iif(typeof(${sql}) = 'text', trim(sqliter_search_tokens(${plain})), ${sql})`;
 }
 
 export function addOrder(
@@ -49,7 +39,9 @@ export function addOrder(
       : (aliases.get(name) ?? scope.path(name, InvalidOrderError));
   const descending = minus !== Boolean(reverse);
   const keys = (operand.parts ?? [operand]).map((part) => ({
-    sql: ignoreCase ? folded(part.converter.scalar ? scalarOf(part).sql : part.sortKey) : part.sortKey,
+    sql: ignoreCase
+      ? q`sqliter_sort_text(${part.converter.scalar ? scalarOf(part).sql : part.sortKey})`
+      : part.sortKey,
     label: typeof name === "string" ? `"${name}"` : part.label,
     descending,
     nulls,

@@ -228,7 +228,11 @@ describe("a write through a manager", () => {
     emma = await loadEmma(db);
     await emma.tags.add(short);
     expect(seen.length).toBeGreaterThan(2);
-    expect(seen).toEqual(seen.map(() => ["Emma", "Persuasion", "Middlemarch"]));
+    // The last statement reloads the list of the tag that has left, by when the new list is there.
+    expect(seen).toEqual([
+      ...seen.slice(1).map(() => ["Emma", "Persuasion", "Middlemarch"]),
+      ["Emma", "Persuasion"],
+    ]);
   });
 
   test("is taken out of loaded by a rollback", async () => {

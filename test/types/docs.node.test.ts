@@ -14,7 +14,7 @@ const pages = [
 });
 
 const EXPORTS =
-  "AsyncBaseModel AsyncForeignKey AsyncManyToMany AsyncSqliterDB and column func not or primary sql unique";
+  "AsyncBaseModel AsyncForeignKey AsyncManyToMany AsyncSqliterDB and column func not or primary skip sql toPlain unique";
 
 /** What an example may use without importing it. */
 const GLOBALS = `import type * as lib from "sqliter-web";

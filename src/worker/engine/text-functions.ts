@@ -1,5 +1,6 @@
 // SQLite's own text functions know only ASCII case, and most stop at a NUL.
 import type { SqlValue } from "../../sql/fragment.js";
+import { foldWord, normalize } from "../search/fold.js";
 import { ftsQuery, textMatches } from "../search/terms.js";
 import { tokenize } from "../search/tokenizer.js";
 import type { SqlFunctions } from "./sql-function.js";
@@ -24,6 +25,10 @@ export const TEXT_FUNCTIONS: SqlFunctions = {
   sqliter_fold: { takes: "text", run: foldCase },
   sqliter_lower: { takes: "text", run: (text: string): string => text.toLowerCase() },
   sqliter_upper: { takes: "text", run: (text: string): string => text.toUpperCase() },
+  sqliter_sort_text: {
+    takes: "values",
+    run: (value: SqlValue): SqlValue => (typeof value === "string" ? foldWord(normalize(value)) : value),
+  },
   sqliter_search_tokens: { takes: "text", run: tokenize },
   sqliter_search_query: { takes: "text", run: ftsQuery },
   sqliter_search_matches: {
