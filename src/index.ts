@@ -1,6 +1,7 @@
 // An app's own `lib` may lack what `await using` needs.
 /// <reference lib="esnext.disposable" preserve="true" />
 
+export type { AnyModel, InputOf, KeyOf } from "./api/any-model.js";
 export {
   AsyncBaseModel,
   type ModelClass,
@@ -54,6 +55,7 @@ export type * from "./inferred-types.js";
 export {
   type ColumnField,
   column,
+  type Filled,
   type ForeignKeyField,
   type ManyToManyField,
   primary,

@@ -94,7 +94,10 @@ export interface ModelOptions<F, HasTimestamps> {
   checks?: readonly string[];
   /** The text fields that `search` looks in. */
   search?: readonly FieldName<F>[];
-  /** A rule across fields, run on construction and before each write. It objects by throwing, or by returning `false` or a message. */
+  /**
+   * A rule across fields, run on construction and before each write. It objects by throwing, or by returning `false`,
+   * a message, `{ path, message }` for an issue on one field, or an array of such issues.
+   */
   validate?(instance: ModelInstance<F, HasTimestamps>): unknown;
 }
 
@@ -130,6 +133,15 @@ export class AsyncBaseModel {
     fields: F,
     options?: ModelOptions<NoInfer<F>, HasTimestamps>,
   ): ModelClass<F, HasTimestamps> {
+    checkRead("define", arguments, 2, {
+      tableName: "string",
+      indexes: "any",
+      uniqueIndexes: "any",
+      timestamps: "boolean",
+      checks: "any",
+      search: "any",
+      validate: "function",
+    });
     return createModelClass(
       buildDefinition(name, fields, (options ?? {}) as DefinitionOptions),
     ) as ModelClass<F, HasTimestamps>;

@@ -1,6 +1,7 @@
 // The types of the `values` option of `migrate`.
 import type { ValuesOf } from "../query/path-types.js";
 import type { SqlValue } from "../sql/fragment.js";
+import type { Assignments } from "../write/value-types.js";
 
 /** An old row may hold members that an enum has lost, and has `null` for every missing value. */
 type Earlier<V> = V extends string ? string : V extends number ? number : V extends undefined ? null : V;
@@ -10,12 +11,12 @@ type OldRow<T> = { readonly [K in keyof ValuesOf<T>]: Earlier<ValuesOf<T>[K]> } 
   Record<string, SqlValue>
 >;
 
-type InputsOf<T> = T extends { readonly "~shape": { inputs: infer I } } ? I : never;
-type Input<T, K extends keyof ValuesOf<T>> = K extends keyof InputsOf<T> ? InputsOf<T>[K] : ValuesOf<T>[K];
-
 /** Some fields, as the constructor takes them. `null` clears an optional one. */
 type NewValues<T> = {
-  [K in keyof ValuesOf<T>]?: Input<T, K> | (undefined extends ValuesOf<T>[K] ? null : never) | undefined;
+  [K in keyof ValuesOf<T>]?:
+    | Assignments<T>[K & keyof Assignments<T>]
+    | (K extends "pk" ? ValuesOf<T>[K] : undefined extends ValuesOf<T>[K] ? null : never)
+    | undefined;
 };
 
 /**

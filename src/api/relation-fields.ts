@@ -1,3 +1,5 @@
+// biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+import { checkRead } from "../arguments.js";
 import { InvalidForeignKeyError, InvalidRelationshipError } from "../errors.js";
 import type {
   ForeignKeyField,
@@ -6,6 +8,12 @@ import type {
   ManyToManyOptions,
   Model,
 } from "../model/field-specs.js";
+
+/** A target's key may depend on the model that is being defined, so the compiler looks at it only for a default. */
+type WithoutDefault = Omit<ForeignKeyOptions, "default">;
+
+/** No class is of this type. It only lets the compiler infer the key of a target that is given as a class. */
+type KeyedBy<K> = Model<{ readonly pk: K }> & { readonly "~never": never };
 
 const NO_TARGET = "needs a model class or a model's name. For a model that is defined later, give its name.";
 
@@ -17,19 +25,38 @@ function isTarget(target: unknown): boolean {
  * A reference to one row of another model. The field `author` gives a lazy loader, and `authorId` the key.
  *
  * @example
- * author: AsyncForeignKey(Author, { relatedName: "books", onDelete: "CASCADE" }),
- * manager: AsyncForeignKey<Employee>("Employee", { null: true }),
+ * class Review extends AsyncBaseModel.define("Review", {
+ *   book: AsyncForeignKey(Book, { relatedName: "reviews", onDelete: "CASCADE" }),
+ *   replyTo: AsyncForeignKey<Review>("Review", { null: true }),
+ * }) {}
  */
 export function AsyncForeignKey<T>(
   target: string | Model<T>,
-  options: ForeignKeyOptions & { null: true },
+  options: WithoutDefault & { null: true },
 ): ForeignKeyField<T, true>;
 export function AsyncForeignKey<T>(
   target: string | Model<T>,
-  options?: ForeignKeyOptions,
+  options?: WithoutDefault,
+): ForeignKeyField<T, false>;
+export function AsyncForeignKey<T, K = unknown>(
+  target: string | Model<T> | KeyedBy<K>,
+  options: ForeignKeyOptions<NoInfer<K>> & { null: true },
+): ForeignKeyField<T, true>;
+export function AsyncForeignKey<T, K = unknown>(
+  target: string | Model<T> | KeyedBy<K>,
+  options?: ForeignKeyOptions<NoInfer<K>>,
 ): ForeignKeyField<T, false>;
 export function AsyncForeignKey(target: string | Model<unknown>, options: ForeignKeyOptions = {}): unknown {
   if (!isTarget(target)) throw new InvalidForeignKeyError(`AsyncForeignKey ${NO_TARGET}`);
+  checkRead("AsyncForeignKey", arguments, 1, {
+    onDelete: "any",
+    onUpdate: "any",
+    null: "boolean",
+    unique: "boolean",
+    relatedName: "string",
+    dbColumn: "string",
+    default: "any",
+  });
   for (const action of [options.onDelete, options.onUpdate]) {
     if (action !== undefined && !["RESTRICT", "CASCADE", "SET NULL", "NO ACTION"].includes(action)) {
       throw new InvalidForeignKeyError(
@@ -46,12 +73,17 @@ export function AsyncForeignKey(target: string | Model<unknown>, options: Foreig
  * Links to any number of rows of another model, through a junction table.
  *
  * @example
- * tags: AsyncManyToMany(Tag, { relatedName: "books" }),
+ * AsyncBaseModel.define("Film", { tags: AsyncManyToMany(Tag, { relatedName: "films" }) });
  */
 export function AsyncManyToMany<T>(
   target: string | Model<T>,
   options: ManyToManyOptions = {},
 ): ManyToManyField<T> {
   if (!isTarget(target)) throw new InvalidRelationshipError(`AsyncManyToMany ${NO_TARGET}`);
+  checkRead("AsyncManyToMany", arguments, 1, {
+    through: "any",
+    relatedName: "string",
+    symmetrical: "boolean",
+  });
   return { "~field": "manyToMany", target, options: { ...options } };
 }

@@ -42,8 +42,15 @@ export function buildDefinition(
     const details = wrapped?.options ?? {};
     if (spec?.["~field"] === "manyToMany") {
       manyToMany.push({ name: field, target: spec.target as string | AnyModel, options: spec.options });
-    } else if (spec?.["~field"] === "foreignKey") drafts.push(foreignKeyField(label, field, spec, details));
-    else drafts.push(scalarField(label, field, spec, details));
+      continue;
+    }
+    const draft =
+      spec?.["~field"] === "foreignKey"
+        ? foreignKeyField(label, field, spec, details)
+        : scalarField(label, field, spec, details);
+    const { defaultSql } = details;
+    if (defaultSql) Object.assign(draft, { defaultSql: String(defaultSql), filled: "default" });
+    drafts.push(draft);
   }
 
   const key = drafts.filter((draft) => draft.primary);
@@ -121,7 +128,7 @@ export function assembleDefinition(
     foreignKeys,
     manyToMany,
     indexes,
-    checks: options.checks ?? [],
+    checks: [options.checks ?? []].flat(),
     search,
     validate: options.validate as Definition["validate"],
   });

@@ -1,8 +1,33 @@
+import { SchemaMismatchError } from "../errors.js";
+import type { Codec } from "./codecs.js";
 import { type AnyModel, definitionOf, type Field, type Reference } from "./definition.js";
 import type { Model } from "./field-specs.js";
 import { checkJunctionNames, findRelations } from "./relation-graph.js";
 import { type Relation, Table } from "./table.js";
 import { referredClasses, targetOf } from "./targets.js";
+
+function columnKey({ definition }: Table, field: Field): string {
+  return `${definition.tableName}.${field.column}`.toLowerCase();
+}
+
+/** Only a registered model's wrapped columns are converted. Through another model, they would give wrong values. */
+class CheckedTable extends Table {
+  override codec(field: Field): Codec {
+    const { catalog, definition } = this;
+    const { name } = definition;
+    if (
+      field.mayBeWrapped &&
+      catalog.byName.get(name)?.definition !== definition &&
+      !catalog.plainColumns.includes(columnKey(this, field))
+    ) {
+      throw new SchemaMismatchError(
+        `${name}.${field.name} may be stored as JSON. List ${name} in the models option, or call createTable first.`,
+        { model: name, fields: [field.name] },
+      );
+    }
+    return super.codec(field);
+  }
+}
 
 /** The models that one database knows. */
 export class Catalog {
@@ -11,6 +36,8 @@ export class Catalog {
   #relations: WeakMap<Table, ReadonlyMap<string, Relation>> = new WeakMap();
   /** Lower-case `table.column` of date columns whose declared type is not the library's. */
   readonly #foreignColumns: Set<string> = new Set();
+  /** Lower-case `table.column` of the columns that are known not to be wrapped. */
+  plainColumns: readonly string[] = [];
 
   readonly #prepareClass: ((table: Table) => void) | undefined;
 
@@ -31,7 +58,7 @@ export class Catalog {
   tableOf(model: Model<unknown>): Table {
     let table = this.#tables.get(model as AnyModel);
     if (!table) {
-      table = new Table(model as AnyModel, this);
+      table = new CheckedTable(model as AnyModel, this);
       this.#tables.set(table.model, table);
     }
     return table;
@@ -99,8 +126,8 @@ export class Catalog {
     return targetOf(owner, reference);
   }
 
-  isForeignColumn({ definition }: Table, field: Field): boolean {
-    return this.#foreignColumns.has(`${definition.tableName}.${field.column}`.toLowerCase());
+  isForeignColumn(table: Table, field: Field): boolean {
+    return this.#foreignColumns.has(columnKey(table, field));
   }
 
   /** Notes that a date column may hold either storage, so that comparisons must allow for both. */

@@ -36,6 +36,8 @@ export interface Field {
   builtIn?: boolean;
   /** SQLite gives it a value: the next row number or a default when an insert leaves it out, or always. */
   filled?: "rowNumber" | "default" | "always";
+  /** The expression that a model gives as its column's default. */
+  defaultSql?: string;
   foreignKey?: Reference<ForeignKeyOptions>;
 }
 

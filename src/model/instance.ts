@@ -2,6 +2,7 @@
 import { ValidationError } from "../errors.js";
 import { showInConsoles } from "./console-view.js";
 import type { AnyModel, Definition, Field } from "./definition.js";
+import { ownCopy } from "./own-copy.js";
 import { type Instance, isInstance, STATE, State } from "./state.js";
 import { checkRules, invalid, parseField, parseReference } from "./validation.js";
 
@@ -58,6 +59,11 @@ export function showField(instance: Instance, field: Field): void {
   }
 }
 
+/** Whether the input may be a spread instance. Only built-in fields tell, and some models have none. */
+function mayBeCopy({ fields }: Definition, input: object): boolean {
+  return !fields[0]?.builtIn || "pk" in input || "createdAt" in input;
+}
+
 function parseInput(definition: Definition, input: unknown): State {
   if (typeof input !== "object" || input === null)
     throw new TypeError(`new ${definition.name}() takes an object.`);
@@ -68,11 +74,14 @@ function parseInput(definition: Definition, input: unknown): State {
     try {
       const related = field.foreignKey && given[field.foreignKey.name];
       if (related === undefined) {
-        // A parent's list may still supply a required key, so its absence is an error only at the insert.
-        const later = field.foreignKey && !field.nullable && given[field.name] === undefined;
-        state.values[field.index] = later
-          ? undefined
-          : parseField(definition, field, given[field.name], state);
+        // SQLite fills a default, and a parent's list may still supply a required key.
+        const later =
+          given[field.name] === undefined &&
+          !field.hasDefault &&
+          (field.defaultSql || (field.foreignKey && !field.nullable));
+        const value = later ? undefined : parseField(definition, field, given[field.name], state);
+        state.values[field.index] =
+          typeof value === "object" && mayBeCopy(definition, given) ? ownCopy(value, null) : value;
       } else {
         const { key, link } = parseReference(definition, field, related);
         state.values[field.index] = key;

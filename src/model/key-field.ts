@@ -24,6 +24,7 @@ export function foreignKeyField(
     column: options.dbColumn ?? details.name ?? `${snakeCase(name)}_id`,
     codec: key?.[0]?.codec ?? CODECS.any,
     nullable: options.null,
+    hasDefault: options.default !== undefined,
     unique: options.unique || details.unique,
     primary: details.primary,
     foreignKey: { name, target: target as string | AnyModel, options },

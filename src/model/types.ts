@@ -1,9 +1,14 @@
 // The types of a model, worked out from its fields. Members named `~…` carry types and have no value.
 import type { Expression } from "../sql/expression.js";
-import type { ColumnField, ZodSchema } from "./field-specs.js";
+import type { ColumnField, Filled, ZodSchema } from "./field-specs.js";
+
+/** What `column`, `AsyncForeignKey` and the like return. */
+interface ColumnOrRelation {
+  readonly "~field": string;
+}
 
 /** The second argument of `define`. */
-export type Fields = Record<string, ZodSchema | { readonly "~field": string }>;
+export type Fields = Record<string, ZodSchema | ColumnOrRelation>;
 
 /** What a primary key can be. A composite key is an array of its parts. */
 export type Key = KeyPart | readonly KeyPart[];
@@ -31,8 +36,7 @@ export type KeyOf<T> = T extends { readonly pk: infer K } ? K : never;
 type LeftOut<S> = S extends { _zod: { optout: "optional" } } ? undefined : never;
 
 /** What a field holds: a schema's output, or a foreign key's id. */
-type ValueOf<S> =
-  Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] | LeftOut<Bare<S>> : KeyOf<TargetOf<S>> | NullOf<S>;
+type ValueOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : KeyOf<TargetOf<S>> | NullOf<S>;
 type InputOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["input"] | LeftOut<Bare<S>> : never;
 
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
@@ -73,9 +77,15 @@ export interface Shape<F, HasTimestamps> {
         string];
 }
 
-/** Fields that allow `null`, `undefined` or have a default may be left out. */
+/** Fields that allow `null` or `undefined`, or have a default, may be left out. */
 type OptionalNames<F> = {
-  [K in ScalarNames<F>]: undefined extends InputOf<F[K]> ? K : null extends InputOf<F[K]> ? K : never;
+  [K in ScalarNames<F>]: F[K] extends Filled
+    ? K
+    : undefined extends InputOf<F[K]>
+      ? K
+      : null extends InputOf<F[K]>
+        ? K
+        : never;
 }[ScalarNames<F>];
 
 /** An instance, or a loader of one. */
@@ -88,20 +98,40 @@ type ReferenceInputs<F> = { [K in ForeignKeyNames<F>]?: Fetchable<TargetOf<F[K]>
   [K in ForeignKeyNames<F> as `${K}Id`]?: ValueOf<F[K]>;
 };
 
-type KnownInput<F, HasTimestamps> = { [K in Exclude<ScalarNames<F>, OptionalNames<F>>]: InputOf<F[K]> } & {
+type FieldInputs<F, HasTimestamps> = { [K in Exclude<ScalarNames<F>, OptionalNames<F>>]: InputOf<F[K]> } & {
   [K in OptionalNames<F>]?: InputOf<F[K]>;
-} & { [K in ManyToManyNames<F>]?: readonly TargetOf<F[K]>[] } & ReferenceInputs<F> &
+} & ReferenceInputs<F> &
   ([PrimaryNames<F>] extends [never] ? { pk?: number } : unknown) &
   (HasTimestamps extends false ? unknown : Partial<Timestamps>);
+
+/** A new instance's fields, and the instances to link it to. */
+type NewInput<F, HasTimestamps> = FieldInputs<F, HasTimestamps> & {
+  [K in ManyToManyNames<F>]?: readonly TargetOf<F[K]>[];
+};
+
+/** A spread instance. Its type has the managers, though they are not copied. */
+type CopyInput<F, HasTimestamps> = FieldInputs<F, HasTimestamps> & { readonly "~shape": unknown } & {
+  [K in ManyToManyNames<F>]?: readonly TargetOf<F[K]>[] | { readonly "~many": unknown };
+};
+
+/** What an unknown key must hold. The compiler prints the sentence when it does not. */
+interface NoField<_Sentence> extends ReadonlyArray<{ readonly "~shape": unknown }> {}
 
 /**
  * Reverse sides are declared on the subclass, which `define` cannot see. Nothing is of this type, but as a
  * member of the union it lets an unknown key pass if it holds instances, while a misspelt field still fails.
  */
-type ReverseInput = { readonly "~never": never } & Record<string, readonly { readonly "~shape": unknown }[]>;
+type ReverseInput = { readonly "~never": never } & Record<
+  string,
+  NoField<"The model has no field of this name. Check its spelling.">
+>;
 
 /** What a model's constructor takes. */
-export type Input<F, HasTimestamps> = KnownInput<F, HasTimestamps> | ReverseInput;
+export type Input<F, HasTimestamps> =
+  | NewInput<F, HasTimestamps>
+  | CopyInput<F, HasTimestamps>
+  // The known fields come first, so that the compiler reports a missing or wrong one, whichever member it picks.
+  | (NewInput<F, HasTimestamps> & ReverseInput);
 
 /** A column of the model whose values are `Owner`. */
 export type Column<T, Owner> = Expression<T> & { readonly "~owner": Owner };

@@ -47,7 +47,7 @@ export function encodeField(definition: Definition, field: Field, codec: Codec, 
   if (value === null || value === undefined) {
     // In an optional field NULL means `undefined`, so JSON's own `null` is stored as text.
     const isJsonNull = value === null && field.optional && codec.kind === "json";
-    if ((field.nullable && !isJsonNull) || field.filled) return null;
+    if ((field.nullable && !isJsonNull) || (field.filled && !field.schema)) return null;
     if (field.foreignKey)
       throw refuse(
         definition,
@@ -63,7 +63,10 @@ export function encodeField(definition: Definition, field: Field, codec: Codec, 
 }
 
 function runSchema(definition: Definition, field: Field, value: unknown): unknown {
-  if (!field.schema) return value;
+  if (!field.schema) {
+    const fallback = field.foreignKey?.options.default;
+    return value !== undefined ? value : typeof fallback === "function" ? fallback() : fallback;
+  }
   let result: ReturnType<typeof field.schema.safeParse>;
   try {
     if (field.codec.kind === "json") checkDepth(value);
@@ -197,7 +200,7 @@ export function parseReference(
   return { link: given };
 }
 
-/** Runs the model's `validate`, which objects by throwing, or by returning `false` or a message. */
+/** Runs the model's `validate`, which objects by throwing, or by returning `false`, a message or issues. */
 export function checkRules(definition: Definition, instance: object): void {
   if (!definition.validate) return;
   let verdict: unknown;
@@ -215,10 +218,13 @@ export function checkRules(definition: Definition, instance: object): void {
     verdict.catch(() => undefined);
     throw new TypeError(`The validate option of ${definition.name} must not be asynchronous.`);
   }
-  if (verdict !== false && typeof verdict !== "string") return;
-  throw invalid(
-    definition,
-    [{ code: "custom", path: [], message: verdict || "Does not pass validate" } as $ZodIssue],
-    cause,
+  if (verdict === false || typeof verdict === "string")
+    verdict = { path: [], message: verdict || "Does not pass validate" };
+  if (typeof verdict !== "object") return;
+  const issues = ([verdict].flat() as (Partial<$ZodIssue> | null)[]).flatMap((issue) =>
+    issue?.path && typeof issue.message === "string" && !isInstance(issue)
+      ? ({ code: "custom", path: [issue.path].flat(), message: issue.message } as const)
+      : [],
   );
+  if (issues.length > 0) throw invalid(definition, issues, cause);
 }

@@ -17,6 +17,8 @@ export interface ColumnSpec {
   automatic?: boolean;
   /** Present if the field has a default: values drawn from it, which may be a function of the page's. */
   defaults?: SqlValue[];
+  /** An expression that SQLite fills the column with. */
+  defaultSql?: string;
 }
 
 export interface IndexSpec {
@@ -106,4 +108,6 @@ export interface SchemaAnswer {
   value?: unknown;
   /** Date columns that the library did not declare, which may hold either storage. */
   foreignDates: [table: string, column: string][];
+  /** The columns that are known not to hold their scalars as JSON text, as lower-case `table.column`. */
+  plainColumns: string[];
 }

@@ -5,7 +5,8 @@ import type { ColumnSpec } from "../protocol/schema-messages.js";
 
 /** A column that holds what a field holds, as the worker is told of it. */
 export function columnSpec(name: string, table: Table, field: Field): ColumnSpec {
-  const { kind, shape, type } = table.codec(field);
+  // Describing a model reads no rows, so it need not be one that the database knows.
+  const { kind, shape, type } = field.foreignKey ? table.codec(field) : field.codec;
   return { name, kind, shape, type, nullable: false };
 }
 

@@ -30,7 +30,8 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
       field: field.name,
       nullable: Boolean(field.nullable && !field.primary),
       mayBeWrapped: field.mayBeWrapped,
-      automatic: field.primary && Boolean(field.filled),
+      automatic: field.filled === "rowNumber",
+      defaultSql: field.defaultSql,
       defaults: field.hasDefault || (field.builtIn && !field.primary) ? draw(field) : undefined,
       references:
         field.foreignKey &&

@@ -38,5 +38,6 @@ export async function runSchemaTask<T extends SchemaTask>(
     { onQuestion },
   );
   for (const [table, column] of answer.foreignDates) session.catalog.markForeignColumn(table, column);
+  session.catalog.plainColumns = answer.plainColumns;
   return answer.value as SchemaTasks[T][1];
 }

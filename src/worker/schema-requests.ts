@@ -5,6 +5,7 @@ import type { OpenDatabase } from "./open-database.js";
 import { NeedsDefaults } from "./schema/defaults.js";
 import { StatementRunner } from "./schema/statement-runner.js";
 import { runSchemaTask } from "./schema/tasks.js";
+import { findPlainColumns } from "./schema/wrapped-columns.js";
 import { answerTo, type Caller, type Steps, type WriteContext } from "./writes/job.js";
 
 /** Runs a schema task as one read or as one write. */
@@ -21,7 +22,7 @@ export function handleSchemaRequest(
     const steps = runSchemaTask(runner, task);
     let step = steps.next();
     while (!step.done) step = steps.next(yield* answerTo(caller.ask("rewrite", step.value)));
-    return { value: step.value, ...runner.notes };
+    return { value: step.value, plainColumns: findPlainColumns(runner), ...runner.notes };
   }
 
   /** Only the page can draw values from a default. The task starts again once it has drawn enough. */

@@ -1,7 +1,7 @@
 import { AsyncBaseModel, AsyncForeignKey, RecordFetchError, unique } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { open } from "../support/open";
+import { failure, open } from "../support/open";
 import { plainFile, plainRows } from "../support/plain-sqlite";
 
 const lazy = (schema) => z.lazy(() => schema);
@@ -154,4 +154,42 @@ test("a plain column is recorded as a migration, which stops code that would wri
   expect(plainRows(await db.export(), "SELECT name FROM _sqliter_migrations")).toEqual([
     ["_sqliter_plain_columns"],
   ]);
+});
+
+test("a model that is not listed is refused until its column is converted, and reads no quotes", async () => {
+  const Box = define({ value: lazy(z.string()) });
+  const db = await openFile([], boxes([`'"a"'`]));
+  for (const use of [
+    () => db.get(Box, 1),
+    () => db.select(Box).filter({ value: "a" }).count(),
+    () => db.select(Box).update({ value: "b" }),
+    () => db.insert(new Box({ value: "b" })),
+  ]) {
+    const error = await failure(use);
+    expect(error).toMatchObject({ name: "SchemaMismatchError", fields: ["value"] });
+    expect(error.message).toContain("List Box in the models option");
+  }
+  await db.createTable(Box);
+  expect(await valuesOf(db.select(Box))).toEqual(["a"]);
+
+  const other = await open();
+  await other.import(await db.export());
+  await other.insert(new Box({ value: "b" }));
+  expect(await valuesOf(other.select(Box).order())).toEqual(["a", "b"]);
+});
+
+test("SQL can drop a converted column, and its neighbour stays plain", async () => {
+  const [Both, One] = [{ gone: lazy(z.int()) }, {}].map((more) =>
+    define({ ...more, value: lazy(z.string()) }),
+  );
+  const db = await open({ models: [Both] });
+  await db.insert(new Both({ gone: 1, value: '"quoted"' }));
+  await db.execute("ALTER TABLE boxes DROP COLUMN gone");
+  await db.migrate(define({ value: z.string() }));
+  await db.createTable(One);
+  expect(await valuesOf(db.select(One))).toEqual(['"quoted"']);
+
+  const converted = await openFile([One], boxes([`'"a"'`]).replace(/CREATE UNIQUE.*/, ""));
+  await converted.execute("ALTER TABLE boxes DROP COLUMN value");
+  expect((await converted.execute("SELECT * FROM boxes")).rows).toEqual([{ pk: 1 }]);
 });

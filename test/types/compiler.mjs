@@ -48,6 +48,12 @@ export function compile(sources) {
           ...service.getSemanticDiagnostics(path),
         ])
         .map(describe),
+    /** The whole messages for a file, each with its line, counted from 0. */
+    messages: (name) =>
+      service.getSemanticDiagnostics(here(name)).map(({ file, start, messageText }) => ({
+        line: file.getLineAndCharacterOfPosition(start).line,
+        message: ts.flattenDiagnosticMessageText(messageText, "\n"),
+      })),
     /** What an editor offers at the end of `marker`. */
     completions(name, marker) {
       const position = sources[name].indexOf(marker) + marker.length;

@@ -3,7 +3,7 @@ import { expect, test } from "vitest";
 import { compile } from "./compiler.mjs";
 import { checkLargeSchema } from "./large-schema.mjs";
 
-test.each(["models.check.ts", "migrate.check.ts", "queries.check.ts"])(
+test.each(["models.check.ts", "migrate.check.ts", "generic.check.ts", "queries.check.ts"])(
   "in %s the right programs compile and the wrong ones do not",
   (name) => {
     expect(compile({ [name]: readFileSync(new URL(name, import.meta.url), "utf8") }).errors()).toEqual([]);

@@ -13,8 +13,11 @@ interface Token {
   end: number;
 }
 
-/** The tokens of the column at `position`, without comments. What is in brackets is one token, with the text `(`. */
-function tokensOf(sql: string, position: number): Token[] {
+/** Follows the name of a column that is known not to be wrapped. See `markPlain`. Part of the storage format. */
+export const PLAIN_MARK = " /* sqliter:plain */";
+
+/** The tokens of each column, without comments. What is in brackets is one token, with the text `(`. */
+function tokensOf(sql: string): Token[][] {
   const columns: Token[][] = [[]];
   let depth = 0;
   for (const { 0: text, index: start } of sql.matchAll(TOKEN)) {
@@ -26,10 +29,21 @@ function tokensOf(sql: string, position: number): Token[] {
     if (text === "(") depth++;
     else if (text === ")") depth--;
   }
-  return columns[position] ?? [];
+  return columns;
+}
+
+/** By position, whether a column has the `PLAIN_MARK`. */
+export function findPlainMarks(sql: string): boolean[] {
+  if (!sql.includes(PLAIN_MARK)) return [];
+  return tokensOf(sql).map(([name]) => name !== undefined && sql.startsWith(PLAIN_MARK, name.end));
 }
 
 export interface ColumnEdit {
+  /** Takes the place of the whole definition, with the name. */
+  definition?: string;
+  /** Takes the place of the default, if there is one. */
+  defaultSql?: string;
+  markPlain?: boolean;
   /** The new declared type, if it changes. */
   type?: string;
   allowNull?: boolean;
@@ -38,19 +52,26 @@ export interface ColumnEdit {
 }
 
 export function editColumn(sql: string, position: number, edit: ColumnEdit): string {
-  const [, ...tokens] = tokensOf(sql, position);
+  const [name, ...tokens] = tokensOf(sql)[position] as [Token, ...Token[]];
+  const { end } = tokens.at(-1) ?? name;
+  if (edit.definition) return sql.slice(0, name.start) + edit.definition + sql.slice(end);
   const is = (at: number, word: string): boolean => tokens[at]?.text.toUpperCase() === word;
-  let edited = sql;
+  let edited = edit.defaultSql ? `${sql.slice(0, end)} DEFAULT ${edit.defaultSql}${sql.slice(end)}` : sql;
+  /** Where the constraint or type that goes on at `from` ends. */
+  const nextConstraint = (from: number): number =>
+    [...tokens, { text: "NULL" }].findIndex(({ text }, at) => at >= from && CONSTRAINT.test(text));
   // Edits go from the end to the start, so that the places of earlier tokens still hold.
   const replace = (first: number, last: number, text: string): void => {
     edited = edited.slice(0, tokens[first]?.start) + text + edited.slice(tokens[last]?.end);
   };
   for (const [at, { text }] of [...tokens.entries()].reverse()) {
     if (edit.allowNull && is(at, "NOT") && is(at + 1, "NULL")) replace(at, at + 1, "NULL");
+    if (edit.defaultSql && is(at, "DEFAULT") && !is(at - 1, "SET"))
+      replace(at, nextConstraint(at + 2) - 1, "");
     if (edit.convertDefault && is(at - 1, "DEFAULT") && text[0] === "'")
       replace(at, at, literal(edit.convertDefault(text.slice(1, -1).replaceAll("''", "'"))));
   }
-  const typeLength = [...tokens, { text: "NULL" }].findIndex(({ text }) => CONSTRAINT.test(text));
+  const typeLength = nextConstraint(0);
   if (edit.type && typeLength > 0) replace(0, typeLength - 1, edit.type);
-  return edited;
+  return edit.markPlain ? edited.slice(0, name.end) + PLAIN_MARK + edited.slice(name.end) : edited;
 }

@@ -1,10 +1,11 @@
 // Brings a stored column's values into the storage of its field, or refuses to.
 
-import { type Codec, codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
+import type { Codec } from "../../model/codecs.js";
 import { isIsoText } from "../../model/date-codecs.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { type Fragment, q, quote, type SqlValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
+import { codecOf } from "./column-codec.js";
 import type { StoredColumn } from "./introspect.js";
 import { keepsValue } from "./same-value.js";
 import { MEND_ROWS, mismatch } from "./schema-errors.js";
@@ -25,10 +26,6 @@ const ALREADY_STORED: Record<string, (name: string) => string> = {
 function asInteger(name: string): string {
   const [number, whole] = [`CAST(${name} AS NUMERIC)`, `CAST(CAST(${name} AS NUMERIC) AS INTEGER)`];
   return `iif(${number} = ${whole}, ${whole}, ${number})`;
-}
-
-export function codecOf({ kind, shape, type }: ColumnSpec): Codec {
-  return codecFor(kind as Kind, shape as JsonShape, type === "TEXT" ? "iso" : "unix");
 }
 
 export function conversionSql(codec: Codec, name: string): Fragment {

@@ -1,16 +1,22 @@
 import { OWN_PREFIX } from "../../model/naming.js";
 import type { ColumnSpec, IndexSpec, TableSpec } from "../../protocol/schema-messages.js";
-import { literal, quote, quoteAll, type SqlValue } from "../../sql/fragment.js";
+import { literal, quote, quoteAll } from "../../sql/fragment.js";
+import { PLAIN_MARK } from "./column-text.js";
 import { constantDefault } from "./defaults.js";
 import type { StoredIndex } from "./introspect.js";
+import { sqlDefault } from "./sql-defaults.js";
 
-export function columnSql(
-  { name, type, nullable, references }: ColumnSpec,
-  fallback: SqlValue | undefined,
-): string {
-  const parts = [quote(name), type];
+function defaultOf(column: ColumnSpec): string | undefined {
+  const constant = constantDefault(column);
+  return sqlDefault(column) ?? (constant === undefined ? undefined : literal(constant));
+}
+
+/** `fallback` is SQL for another default than the column's own. */
+export function columnSql(column: ColumnSpec, fallback: string | undefined = defaultOf(column)): string {
+  const { name, type, nullable, references, mayBeWrapped } = column;
+  const parts = [quote(name) + (mayBeWrapped ? PLAIN_MARK : ""), type];
   if (!nullable) parts.push("NOT NULL");
-  if (fallback !== undefined) parts.push(`DEFAULT ${literal(fallback)}`);
+  if (fallback !== undefined) parts.push(`DEFAULT ${fallback}`);
   if (references) {
     const { table, column, onDelete = "RESTRICT", onUpdate = "RESTRICT" } = references;
     parts.push(`REFERENCES ${quote(table)} (${quote(column)}) ON DELETE ${onDelete} ON UPDATE ${onUpdate}`);
@@ -25,9 +31,7 @@ export function hasAutomaticKey({ columns }: TableSpec): boolean {
 export function createTableSql(spec: TableSpec): string {
   const { name, columns, key, checks = [], model } = spec;
   const lines = columns.map((column) =>
-    column.automatic
-      ? `${quote(column.name)} INTEGER PRIMARY KEY AUTOINCREMENT`
-      : columnSql(column, constantDefault(column)),
+    column.automatic ? `${quote(column.name)} INTEGER PRIMARY KEY AUTOINCREMENT` : columnSql(column),
   );
   if (!hasAutomaticKey(spec)) lines.push(`PRIMARY KEY (${quoteAll(key)})`);
   for (const check of checks) lines.push(`CHECK (${check})`);

@@ -4,6 +4,7 @@ import type { Questions } from "../../protocol/messages.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, join, q, quote, quoteAll, type SqlValue, sameValue, splitRows } from "../../sql/fragment.js";
 import { keyOf, type StoredTable } from "./introspect.js";
+import { sqlDefault } from "./sql-defaults.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 const DAY_MS = 86_400_000;
@@ -34,6 +35,10 @@ export function constantDefault({ defaults = [] }: ColumnSpec): SqlValue | undef
   return defaults.every((other) => sameValue(value, other)) ? value : undefined;
 }
 
+export function hasDefault({ defaults, defaultSql }: ColumnSpec): boolean {
+  return defaults !== undefined || defaultSql !== undefined;
+}
+
 /** Gives each row that meets `condition` the column's default; its own draw, if that is no constant. */
 export function fillDefaults(
   runner: StatementRunner,
@@ -44,8 +49,9 @@ export function fillDefaults(
 ): void {
   const update = `UPDATE ${quote(spec.name)} SET ${quote(column.name)} =`;
   const constant = constantDefault(column);
-  if (constant !== undefined) {
-    runner.run(q`${update} ${bound(constant)} WHERE ${condition}`);
+  const shared = sqlDefault(column) ?? (constant === undefined ? undefined : bound(constant));
+  if (shared !== undefined) {
+    runner.run(q`${update} ${shared} WHERE ${condition}`);
     return;
   }
   const key = keyOf(stored).map(({ name }) => name);

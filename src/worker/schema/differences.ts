@@ -2,6 +2,7 @@
 
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { hasAutomaticKey } from "./ddl.js";
+import { hasDefault } from "./defaults.js";
 import {
   findColumn,
   isRowNumber,
@@ -36,8 +37,8 @@ const ALTERING: Record<string, readonly string[]> = {
 };
 
 /** Whether a table that has rows can take this column. */
-export function canBeAdded({ key }: TableSpec, { name, nullable, defaults }: ColumnSpec): boolean {
-  return nullable || (defaults !== undefined && !key.includes(name));
+export function canBeAdded({ key }: TableSpec, column: ColumnSpec): boolean {
+  return column.nullable || (hasDefault(column) && !key.includes(column.name));
 }
 
 function referenceProblem({ name, references }: ColumnSpec, table: StoredTable): string | undefined {

@@ -1,5 +1,6 @@
 // What the database really holds.
 import { bound, q, quote, type SqlValue, splitRows } from "../../sql/fragment.js";
+import { findPlainMarks } from "./column-text.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 export interface SchemaObject {
@@ -15,6 +16,10 @@ export interface StoredColumn {
   type: string;
   notNull: boolean;
   hasDefault: boolean;
+  /** The text of its default, without the brackets around an expression. */
+  defaultSql: string | null;
+  /** Whether it is marked as not wrapped. */
+  isPlain: boolean;
   /** Its place in the primary key, from 1; else 0. */
   keyPosition: number;
   generated: boolean;
@@ -42,6 +47,7 @@ export interface StoredReference {
 export interface StoredTable {
   name: string;
   isView: boolean;
+  isVirtual: boolean;
   columns: StoredColumn[];
   indexes: StoredIndex[];
   references: StoredReference[];
@@ -103,20 +109,24 @@ export function readTable(
     index.columns.push(String(column ?? "").toLowerCase());
     indexes.set(name, index);
   }
+  const plainMarks = findPlainMarks(object.sql ?? "");
   return {
     name: object.name,
     isView: object.type === "view",
+    isVirtual: /^CREATE VIRTUAL/i.test(object.sql ?? ""),
     indexes: [...indexes.values()],
     references: rows('id, "from", "table", on_update, on_delete', "foreign_key_list").map(
       ([id, column, table, onUpdate, onDelete]) =>
         ({ id, column, table, onUpdate, onDelete }) as StoredReference,
     ),
     columns: rows('name, type, "notnull", dflt_value, pk, hidden', "table_xinfo").map(
-      ([name, type, notNull, fallback, keyPosition, hidden]) => ({
+      ([name, type, notNull, fallback, keyPosition, hidden], at) => ({
         name: name as string,
         type: type as string,
         notNull: notNull === 1,
         hasDefault: fallback !== null,
+        defaultSql: fallback as string | null,
+        isPlain: Boolean(plainMarks[at]),
         keyPosition: keyPosition as number,
         generated: hidden !== 0,
       }),

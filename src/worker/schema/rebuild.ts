@@ -5,7 +5,7 @@ import { bound, type Fragment, join, q, quote, quoteAll } from "../../sql/fragme
 import { checkReferences, findOrphans } from "./check-rows.js";
 import { convertColumn } from "./convert-column.js";
 import { createTableSql, hasAutomaticKey } from "./ddl.js";
-import { fillDefaults, NeedsDefaults } from "./defaults.js";
+import { fillDefaults, hasDefault, NeedsDefaults } from "./defaults.js";
 import {
   findColumn,
   findReferrers,
@@ -19,6 +19,7 @@ import {
 } from "./introspect.js";
 import { DROPPED_PREFIX } from "./reshape-columns.js";
 import { mismatch } from "./schema-errors.js";
+import { checkSqlDefault } from "./sql-defaults.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 const OLD: string = `${OWN_PREFIX}old`;
@@ -125,7 +126,7 @@ function newValueSql(
   const isMissing = `${quote(column.name)} IS NULL`;
   // Checked before the copy, because a NULL put into an integer key would silently become a new number.
   if (column.nullable || column.automatic || !hasRows(runner, spec.name, isMissing)) return converted;
-  const fallback = column.defaults ? drawDefaults(runner, spec, column, stored, isMissing) : "NULL";
+  const fallback = hasDefault(column) ? drawDefaults(runner, spec, column, stored, isMissing) : "NULL";
   if (!hasRows(runner, spec.name, `${isMissing} AND ${fallback} IS NULL`))
     return q`coalesce(${converted}, ${fallback})`;
   const advice = "Give the field a default, allow null, or fill the rows first.";
@@ -140,6 +141,7 @@ export function rebuildTable(runner: StatementRunner, spec: TableSpec): void {
   const objects = readObjects(runner);
   const stored = readTable(runner, objects, spec.name) as StoredTable;
   refuseLosses(spec, stored, objects);
+  for (const column of spec.columns) checkSqlDefault(runner, spec, column);
   const children = [...new Set(findReferrers(runner, spec.name).map(({ table }) => table))];
   const knownOrphans = children.map((child) => findOrphans(runner, child).length);
   const attached = objects.filter(
@@ -154,13 +156,18 @@ export function rebuildTable(runner: StatementRunner, spec: TableSpec): void {
     attached.filter(({ type }) => type === "trigger").map(({ name }) => `DROP TRIGGER ${quote(name)}`),
   );
   const values = spec.columns.map((column) => newValueSql(runner, spec, column, stored));
+  // A column that is known to be plain stays so, whatever its field is today.
+  const columns = spec.columns.map((column) => ({
+    ...column,
+    mayBeWrapped: findColumn(stored, column.name)?.isPlain,
+  }));
   runner.withoutKeyChecks(() => {
     setTableAside(
       runner,
       stored.name,
       objects.filter(({ type, name }) => type === "table" && children.includes(name)),
     );
-    runner.runAll(copyRowsSql(spec, values, objects));
+    runner.runAll(copyRowsSql({ ...spec, columns }, values, objects));
   });
   runner.runAll(kept.map(({ sql }) => sql as string));
 

@@ -77,7 +77,8 @@ export function reshapeColumns(
 
   const renamed = readTable(runner, readObjects(runner), spec.name) as StoredTable;
   for (const column of spec.columns.filter(({ name }) => !findColumn(renamed, name))) {
-    addColumn(runner, spec, column, renamed);
+    // The rebuild checks a default key. A migration that runs before it may still insert its row.
+    runner.withoutKeyChecks(() => addColumn(runner, spec, column, renamed));
     added.add(`${spec.name}.${column.name}`);
   }
   return [...added];

@@ -10,7 +10,8 @@ import type {
   TableSpec,
 } from "../../protocol/schema-messages.js";
 import { bound, join, q, quote, type SqlValue, sameValue } from "../../sql/fragment.js";
-import { codecOf, conversionSql, readConverted } from "./convert-column.js";
+import { codecOf } from "./column-codec.js";
+import { conversionSql, readConverted } from "./convert-column.js";
 import { redefineColumn, writeQuietly } from "./edit-in-place.js";
 import { findColumn, readObjects, readTable, type StoredColumn, type StoredTable } from "./introspect.js";
 import { DROPPED_PREFIX } from "./reshape-columns.js";

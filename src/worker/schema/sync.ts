@@ -15,6 +15,7 @@ import {
 } from "./introspect.js";
 import { mismatch, schemaError } from "./schema-errors.js";
 import { missingSearchSql } from "./search-ddl.js";
+import { checkSqlDefault, lacksSqlDefault, replaceDefault } from "./sql-defaults.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { markPlain, unmarkedColumns, unwrapColumns } from "./wrapped-columns.js";
 
@@ -38,9 +39,15 @@ function planTable(
     ...missingIndexesSql(spec, key, stored?.indexes ?? [], taken),
     ...missingSearchSql(spec, objects),
   ];
-  if (stored && added.length + statements.length === 0) return [];
+  const outdated = spec.columns.filter((column) => {
+    const existing = stored && findColumn(stored, column.name);
+    return existing && lacksSqlDefault(column, existing);
+  });
+  if (stored && added.length + outdated.length + statements.length === 0) return [];
   const step = (): void => {
     try {
+      if (!stored) for (const column of spec.columns) checkSqlDefault(runner, spec, column);
+      for (const column of outdated) replaceDefault(runner, spec, column);
       for (const column of added) addColumn(runner, spec, column, stored as StoredTable);
       runner.runAll(stored ? statements : [createTableSql(spec), ...statements]);
       if (!stored) for (const column of spec.columns) markPlain(runner, spec, column);

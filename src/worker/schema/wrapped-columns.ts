@@ -3,6 +3,7 @@
 import { CREATE_HISTORY, HISTORY_TABLE, PLAIN_COLUMNS } from "../../model/naming.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, type Fragment, q, quote } from "../../sql/fragment.js";
+import { PLAIN_MARK } from "./column-text.js";
 import { affinityOf } from "./differences.js";
 import { redefineColumn, writeQuietly } from "./edit-in-place.js";
 import {
@@ -12,36 +13,39 @@ import {
   readTable,
   type StoredColumn,
   type StoredTable,
-  sameName,
 } from "./introspect.js";
 import { schemaError } from "./schema-errors.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 /**
- * Plain text can look like JSON, so a column that is known to be plain has a mark: an empty index. That follows the
- * column through a rename. Its name is outside the library's own prefix, so a rebuild keeps it too.
+ * Notes that a column is not wrapped, if it is one that might have been. Plain text can look like JSON, so the column
+ * needs a mark. That is a comment in its definition, which follows it through a rename and goes with it when it is dropped.
  */
-const MARK_PREFIX = "sqliter_plain_";
-
-/** Notes that a column is not wrapped, if it is one that might have been. */
 export function markPlain(runner: StatementRunner, spec: TableSpec, column: ColumnSpec): void {
   if (!column.mayBeWrapped) return;
-  const objects = readObjects(runner);
-  let name = `${MARK_PREFIX}${spec.name}_${column.name}`;
-  while (objects.some((object) => sameName(object.name, name))) name += "_";
-  runner.run(`CREATE INDEX ${quote(name)} ON ${quote(spec.name)} (${quote(column.name)}) WHERE 0`);
+  const table = readTable(runner, readObjects(runner), spec.name) as StoredTable;
+  const stored = findColumn(table, column.name) as StoredColumn;
+  if (!stored.isPlain) redefineColumn(runner, table, stored, { markPlain: true });
   runner.runAll([CREATE_HISTORY, q`INSERT OR IGNORE INTO ${HISTORY_TABLE} VALUES (${bound(PLAIN_COLUMNS)})`]);
+}
+
+/** Every marked column of the database, as lower-case `table.column`. */
+export function findPlainColumns(runner: StatementRunner): string[] {
+  const objects = readObjects(runner);
+  return objects
+    .filter(({ type, sql }) => type === "table" && sql?.includes(PLAIN_MARK))
+    .flatMap(({ name: table }) =>
+      (readTable(runner, objects, table) as StoredTable).columns
+        .filter(({ isPlain }) => isPlain)
+        .map(({ name }) => `${table}.${name}`.toLowerCase()),
+    );
 }
 
 /** The stored columns that may be wrapped. */
 export function unmarkedColumns(spec: TableSpec, table: StoredTable | undefined): ColumnSpec[] {
-  if (!table || table.isView) return [];
-  const isMarked = (column: string): boolean =>
-    table.indexes.some(
-      ({ name, columns }) => name.startsWith(MARK_PREFIX) && columns[0] === column.toLowerCase(),
-    );
+  if (!table || table.isView || table.isVirtual) return [];
   return spec.columns.filter(
-    ({ name, mayBeWrapped }) => mayBeWrapped && findColumn(table, name) && !isMarked(name),
+    ({ name, mayBeWrapped }) => mayBeWrapped && findColumn(table, name)?.isPlain === false,
   );
 }
 
