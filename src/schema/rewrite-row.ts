@@ -51,7 +51,8 @@ export function rewriteRow(table: Table, { old, current }: RowToRewrite, rewrite
     let value = isGiven ? given[name] : current[index];
     // A new row number or SQL default is the rebuild's to give.
     if (value === undefined && field.filled && !field.nullable) continue;
-    if (field.nullable) value ??= field.optional ? undefined : null;
+    // A given `null` and a stored `NULL` both mean no value. JSON's own `null` is a value.
+    if (field.nullable && value === (isGiven ? null : undefined)) value = field.optional ? undefined : null;
     const encode = (): NewRow["values"][0] => encodeField(definition, field, table.codec(field), value);
     try {
       // A stored value is its schema's output, which a transform must not get as input.

@@ -207,6 +207,13 @@ describe("validate", () => {
     ]);
   });
 
+  test("keeps JSON's null apart from a missing value", async () => {
+    const Task = task({ data: z.json().optional() });
+    const db = await openWith(Task, [{ data: null }, {}]);
+    await db.migrate(Task, { validate: true });
+    expect((await rowsOf(db, Task)).map(({ data }) => data)).toStrictEqual([null, undefined]);
+  });
+
   test("keeps digits that reading would round", async () => {
     const db = await open();
     await db.execute(`CREATE TABLE tasks (pk INTEGER PRIMARY KEY, meta TEXT, at TEXT);
