@@ -87,7 +87,7 @@ export default defineConfig(({ mode }) =>
             },
             formats: ["es"],
           },
-          rolldownOptions: { external: ["react", "vue"] },
+          rolldownOptions: { external: ["react", "vue", "zod"] },
         },
       },
 );

@@ -17,6 +17,7 @@ export type { DatabaseOptions, Logger, Migration } from "./api/options.js";
 export type { Reader } from "./api/reader.js";
 export { AsyncForeignKey, AsyncManyToMany } from "./api/relation-fields.js";
 export type { AsyncReverseQuery } from "./api/reverse-query.js";
+export { schemaOf } from "./api/schema-of.js";
 export { toPlain } from "./api/to-plain.js";
 export type { Transaction } from "./api/transaction.js";
 export {

@@ -18,11 +18,11 @@ type KeyPart = number | bigint | string | Uint8Array;
 export type Simplify<T> = { [K in keyof T]: T[K] } & {};
 
 /** A field without its `column(…)` wrapper. */
-type Bare<S> = S extends ColumnField<infer Inner> ? Inner : S;
+export type Bare<S> = S extends ColumnField<infer Inner> ? Inner : S;
 
 /** The names of one kind of field. They never depend on a relation's target, which may not be defined yet. */
 type NamesOf<F, Kind> = { [K in keyof F]: Bare<F[K]> extends Kind ? K : never }[keyof F] & string;
-type ScalarNames<F> = NamesOf<F, ZodSchema>;
+export type ScalarNames<F> = NamesOf<F, ZodSchema>;
 export type ForeignKeyNames<F> = NamesOf<F, { "~field": "foreignKey" }>;
 export type ManyToManyNames<F> = NamesOf<F, { "~field": "manyToMany" }>;
 type PrimaryNames<F> = { [K in keyof F]: F[K] extends { "~primary": true } ? K : never }[keyof F];
@@ -36,7 +36,8 @@ export type KeyOf<T> = T extends { readonly pk: infer K } ? K : never;
 type LeftOut<S> = S extends { _zod: { optout: "optional" } } ? undefined : never;
 
 /** What a field holds: a schema's output, or a foreign key's id. */
-type ValueOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : KeyOf<TargetOf<S>> | NullOf<S>;
+export type ValueOf<S> =
+  Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : KeyOf<TargetOf<S>> | NullOf<S>;
 type InputOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["input"] | LeftOut<Bare<S>> : never;
 
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;

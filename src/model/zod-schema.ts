@@ -1,4 +1,4 @@
-// What Zod's schema objects look like inside. The library imports none of Zod's code.
+// What Zod's schema objects look like inside. Reading them needs none of Zod's code.
 import type { $ZodIssue } from "zod/v4/core";
 
 export interface SchemaDefinition {

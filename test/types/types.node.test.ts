@@ -3,12 +3,15 @@ import { expect, test } from "vitest";
 import { compile } from "./compiler.mjs";
 import { checkLargeSchema } from "./large-schema.mjs";
 
-test.each(["models.check.ts", "migrate.check.ts", "generic.check.ts", "queries.check.ts"])(
-  "in %s the right programs compile and the wrong ones do not",
-  (name) => {
-    expect(compile({ [name]: readFileSync(new URL(name, import.meta.url), "utf8") }).errors()).toEqual([]);
-  },
-);
+test.each([
+  "models.check.ts",
+  "migrate.check.ts",
+  "generic.check.ts",
+  "schema-of.check.ts",
+  "queries.check.ts",
+])("in %s the right programs compile and the wrong ones do not", (name) => {
+  expect(compile({ [name]: readFileSync(new URL(name, import.meta.url), "utf8") }).errors()).toEqual([]);
+});
 
 test("an editor completes keys and paths two relations deep", () => {
   const source = `import { Book } from "../support/library";
