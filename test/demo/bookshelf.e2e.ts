@@ -2,8 +2,10 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { AsyncSqliterDB } from "sqliter-web";
 import { preview } from "vite";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { Author, Book, Tag } from "../../demo/src/data/models";
 import { launchProfile } from "../../scripts/browser.mjs";
 import { soaking } from "../support/e2e";
 
@@ -31,7 +33,9 @@ const eventually = (read) => expect.poll(read, { timeout: PATIENCE });
 const button = (page, name) => page.getByRole("button", { name, exact: true });
 const field = (page, name) => page.getByRole("dialog").getByLabel(name, { exact: true });
 const listed = (page) => eventually(() => page.locator("main li h2").allTextContents());
-const summary = (page) => eventually(() => page.getByRole("navigation", { name: "Pages" }).textContent());
+const summary = (page) => eventually(() => page.locator("main [aria-live]").textContent());
+const row = (page, title) => eventually(() => page.locator("main li", { hasText: title }).textContent());
+const scrollToEnd = (page) => page.locator("main ul").evaluate((list) => list.scrollTo(0, list.scrollHeight));
 const notice = (page) => eventually(() => page.getByRole("status").textContent());
 const search = (page, text) => page.getByRole("searchbox").fill(text);
 const restore = (page, file) => page.locator("[type=file]").setInputFiles(file);
@@ -52,6 +56,15 @@ async function save(page, opener, values) {
   await button(page, opener).click();
   await submit(page, values);
   await page.getByRole("dialog").waitFor({ state: "detached" });
+}
+
+/** A backup of a library in which one author has written these books. */
+async function backupOf(titles) {
+  const db = await AsyncSqliterDB.create({ memory: true, models: [Author, Tag, Book] });
+  onTestFinished(() => db.close());
+  const author = new Author({ name: "Anonymous" });
+  await db.bulkInsert(titles.map((title) => new Book({ title, author })));
+  return { name: "long.sqlite", mimeType: "application/vnd.sqlite3", buffer: Buffer.from(await db.export()) };
 }
 
 /** Each test has a port, and so an origin and a database, of its own. An uncaught error fails it. */
@@ -121,14 +134,15 @@ test("markup in a title shows as text", async () => {
   expect(await page.evaluate(() => window.injected)).toBeUndefined();
 });
 
-test("a refused value gets its message at its field", async () => {
+test("every refused value gets its message at its field", async () => {
   const { page } = await openDemo();
   await button(page, "Add book").click();
-  await submit(page, { Author: " " });
+  await submit(page, { Author: " ", Year: "soon" });
   await messageAt(page, "Author").toBe("Enter a name.");
-  await submit(page, { Author: "Jane Austen", Year: "soon" });
   await messageAt(page, "Title").toBe("Enter a title.");
   await messageAt(page, "Year").toBe("Enter a year from 1 to 2100.");
+  await eventually(() => page.locator(":focus").getAttribute("name")).toBe("author");
+  await submit(page, { Author: "Jane Austen" });
   await messageAt(page, "Author").toBeUndefined();
   await button(page, "Cancel").click();
 
@@ -138,18 +152,32 @@ test("a refused value gets its message at its field", async () => {
   await messageAt(page, "Name").toBe("That name is taken.");
 });
 
-test("a file that is no backup is refused, and the books stay", async () => {
+test("a file that is no backup is refused, and a longer library loads as it scrolls and stays whole", async () => {
   const { page } = await openDemo();
   await restore(page, { name: "notes.txt", mimeType: "text/plain", buffer: Buffer.from("Buy milk") });
   await notice(page).toMatch(/not a SQLite/);
   await page.reload();
   await summary(page).toContain("14 books");
+
+  const titles = Array.from({ length: 70 }, (_, at) => `Volume ${70 - at}`);
+  await restore(page, await backupOf(titles.toReversed()));
+  await listed(page).toEqual(titles.slice(0, 30));
+  await scrollToEnd(page);
+  await listed(page).toEqual(titles.slice(0, 60));
+  await scrollToEnd(page);
+  await listed(page).toEqual(titles);
+  // Each later page now starts one row further on.
+  await button(page, "Delete Volume 69").click();
+  await listed(page).toEqual(titles.toSpliced(1, 1));
+  await row(page, "Volume 70").toContain("(69 books)");
+  await search(page, "volume");
+  await listed(page).toEqual(titles.toSpliced(1, 1).slice(0, 30));
 });
 
-test("pages, the tag filter and the chart follow changes to authors and tags", async () => {
+test("chips, counts, the tag filter and the chart follow changes to authors and tags", async () => {
   const { page } = await openDemo();
-  await button(page, "Next").click();
-  await listed(page).toContain("Bleak House");
+  await row(page, "Frankenstein").toContain("gothicscience fictionMary Shelley (1 book)");
+  await row(page, "Emma").toContain("romanceJane Austen (2 books)");
 
   await button(page, "Tags").click();
   await save(page, "Add tag", { Name: "favourite" });
@@ -159,14 +187,14 @@ test("pages, the tag filter and the chart follow changes to authors and tags", a
   await page.getByRole("img", { name: "1810s: 2 books" }).waitFor();
 
   await button(page, "Books").click();
-  await button(page, "horror").click();
+  await button(page, "horror 2").click();
   await listed(page).toEqual(["Wuthering Heights", "Dracula"]);
   await button(page, "Edit Dracula").click();
   await field(page, "horror").uncheck();
   await field(page, "favourite").check();
   await submit(page, {});
   await listed(page).toEqual(["Wuthering Heights"]);
-  await button(page, "favourite").click();
+  await button(page, "favourite 1").click();
   await listed(page).toEqual(["Dracula"]);
 });
 

@@ -1,43 +1,39 @@
+import { schemaOf } from "sqliter-web";
+import { useLiveQuery } from "sqliter-web/react";
 import { db } from "../data/db";
 import { Author, Book, type Tag } from "../data/models";
-import { useLiveData } from "../state/use-live-data";
+import { useData } from "../state/use-data";
+import type { ListedBook } from "./book-page";
 import { Field, FormDialog } from "./form-dialog";
 
-/** What is known of the book to edit; nothing, for a new one. */
-export interface Editing {
-  book?: Book & { author: Author };
-  tags?: Tag[];
-}
+/** The models' own rules and messages. The form takes the author by name, since that may be a new one. */
+const schema = schemaOf(Book)
+  .omit({ authorId: true })
+  .extend({ author: schemaOf(Author).shape.name });
 
-interface Props extends Editing {
+interface Props {
+  /** The book to edit; none, for a new one. */
+  book?: ListedBook;
   allTags: Tag[];
   onClose(): void;
 }
 
-export function BookForm({ book, tags = [], allTags, onClose }: Props) {
-  const authors = useLiveData(db.select(Author).order("name"));
+export function BookForm({ book, allTags, onClose }: Props) {
+  const authors = useData(useLiveQuery(db.select(Author).order("name")));
 
   async function save(form: FormData) {
-    // A constructor validates, and names every field that is wrong.
-    const author = new Author({ name: String(form.get("name")) });
-    const draft = new Book({
-      pk: book?.pk,
-      title: String(form.get("title")),
-      blurb: String(form.get("blurb")),
-      year: form.get("year") ? Number(form.get("year")) : null,
-      author,
-    });
+    const year = form.get("year") ? Number(form.get("year")) : null;
+    const { author: name, ...values } = schema.parse({ ...Object.fromEntries(form), year });
     await db.transaction(async (tx) => {
-      // An author is matched by its unique name, and a book by its key.
-      await tx.upsert(author);
-      await tx.upsert(draft);
-      await draft.tags.set(allTags.filter(({ name }) => form.getAll("tags").includes(name)));
+      const { instance: author } = await tx.getOrCreate(Author, { name });
+      const saved = await tx.upsert(new Book({ ...values, pk: book?.pk, author }));
+      await saved.tags.set(form.getAll("tags").map(Number));
     });
   }
 
   return (
     <FormDialog title={book ? "Edit book" : "Add book"} onSave={save} onClose={onClose}>
-      <Field name="name" label="Author" list="authors" defaultValue={book?.author.name} />
+      <Field name="author" label="Author" list="authors" defaultValue={book?.author.name} />
       <datalist id="authors">
         {authors?.map(({ pk, name }) => (
           <option key={pk} value={name} />
@@ -53,8 +49,8 @@ export function BookForm({ book, tags = [], allTags, onClose }: Props) {
             <input
               type="checkbox"
               name="tags"
-              value={name}
-              defaultChecked={tags.some((tag) => tag.pk === pk)}
+              value={pk}
+              defaultChecked={book?.tags.loaded.some((tag) => tag.pk === pk)}
             />
             {name}
           </label>

@@ -1,32 +1,28 @@
-import { useMemo, useState } from "react";
+import { useRef, useState } from "react";
+import { useLiveQuery } from "sqliter-web/react";
 import { db } from "../data/db";
-import { Book, Tag } from "../data/models";
-import { useLiveData } from "../state/use-live-data";
-import { BookForm, type Editing } from "./book-form";
-import { clampPage, PAGE_SIZE, Pager } from "./pager";
-import { RowActions } from "./row-actions";
-
-/** One page of books and their total. It runs again when any tab changes a table that it reads. */
-function findBooks(text: string, tagId: number | undefined, wantedPage: number) {
-  return db.live(async (reader) => {
-    let query = reader.select(Book).search(text);
-    if (tagId) query = query.filter({ tags__pk: tagId });
-    const total = await query.count();
-    const page = clampPage(wantedPage, total);
-    // A search comes ranked, best first.
-    if (!text.trim()) query = query.order("pk", { reverse: true });
-    const books = await query.selectRelated("author").prefetchRelated("tags").page(page, PAGE_SIZE);
-    const rows = await Promise.all(books.map(async (book) => ({ book, tags: await book.tags })));
-    return { total, page, rows };
-  });
-}
+import { Tag } from "../data/models";
+import { countOf } from "../format";
+import { useData } from "../state/use-data";
+import { BookForm } from "./book-form";
+import { BookPage, findBooks, type ListedBook } from "./book-page";
 
 export function BookList() {
-  const [{ text, tagId, page }, setFilter] = useState({ text: "", tagId: 0, page: 1 });
-  const [editing, setEditing] = useState<Editing>();
-  const allTags = useLiveData(db.select(Tag).order("name"));
-  const chosenId = allTags?.find(({ pk }) => pk === tagId)?.pk;
-  const found = useLiveData(useMemo(() => findBooks(text, chosenId, page), [text, chosenId, page]));
+  const [text, setText] = useState("");
+  const [pressedId, setPressedId] = useState<number>();
+  const [editing, setEditing] = useState<ListedBook | "new">();
+  const list = useRef<HTMLUListElement>(null);
+
+  const tags = useData(useLiveQuery(db.select(Tag).includeCount("books").order("name"))) ?? [];
+  // Another tab may have deleted the tag.
+  const tagId = tags.find(({ pk }) => pk === pressedId)?.pk;
+  const total = useData(useLiveQuery(db, (reader) => findBooks(reader, text, tagId).count(), [text, tagId]));
+
+  function filterBy(text: string, tagId: number | undefined) {
+    setText(text);
+    setPressedId(tagId);
+    list.current?.scrollTo(0, 0);
+  }
 
   return (
     <>
@@ -36,53 +32,35 @@ export function BookList() {
           aria-label="Search books"
           placeholder="Search books"
           value={text}
-          onChange={(event) => setFilter({ text: event.target.value, tagId, page: 1 })}
+          onChange={(event) => filterBy(event.target.value, tagId)}
         />
-        <button type="button" className="primary" onClick={() => setEditing({})}>
+        <button type="button" className="primary" onClick={() => setEditing("new")}>
           Add book
         </button>
       </div>
       <fieldset className="chips" aria-label="Filter by tag">
-        {allTags?.map(({ pk, name }) => (
+        {tags.map(({ pk, name, booksCount }) => (
           <button
             key={pk}
             type="button"
             aria-pressed={pk === tagId}
-            onClick={() => setFilter({ text, tagId: pk === tagId ? 0 : pk, page: 1 })}
+            onClick={() => filterBy(text, pk === tagId ? undefined : pk)}
           >
-            {name}
+            {name} <small>{booksCount.toLocaleString("en")}</small>
           </button>
         ))}
       </fieldset>
-      <ul className="rows" aria-label="Books">
-        {found?.rows.map(({ book, tags }) => (
-          <li key={book.pk}>
-            <div>
-              <h2>{book.title}</h2>
-              {tags.map(({ pk, name }) => (
-                <span key={pk} className="tag">
-                  {name}
-                </span>
-              ))}
-              <p>{[book.author.name, book.year, book.blurb].filter(Boolean).join(" · ")}</p>
-            </div>
-            <RowActions
-              name={book.title}
-              onEdit={() => setEditing({ book, tags })}
-              onDelete={() => book.delete()}
-            />
-          </li>
-        ))}
+      <ul ref={list} className="rows" aria-label="Books">
+        <BookPage text={text} tagId={tagId} onEdit={setEditing} />
       </ul>
-      {found && (
-        <Pager
-          noun="book"
-          total={found.total}
-          page={found.page}
-          onPage={(page) => setFilter({ text, tagId, page })}
+      <p aria-live="polite">{total !== undefined && countOf(total, "book")}</p>
+      {editing && (
+        <BookForm
+          book={editing === "new" ? undefined : editing}
+          allTags={tags}
+          onClose={() => setEditing(undefined)}
         />
       )}
-      {editing && <BookForm {...editing} allTags={allTags ?? []} onClose={() => setEditing(undefined)} />}
     </>
   );
 }

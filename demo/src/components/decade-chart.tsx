@@ -1,8 +1,9 @@
 import { func, sql } from "sqliter-web";
+import { useLiveQuery } from "sqliter-web/react";
 import { db } from "../data/db";
 import { Book } from "../data/models";
 import { countOf } from "../format";
-import { useLiveData } from "../state/use-live-data";
+import { useData } from "../state/use-data";
 
 const booksByDecade = db
   .select(Book)
@@ -13,7 +14,7 @@ const booksByDecade = db
   .order("decade");
 
 export function DecadeChart() {
-  const rows = useLiveData(booksByDecade) ?? [];
+  const rows = useData(useLiveQuery(booksByDecade)) ?? [];
   const first = rows[0]?.decade ?? 0;
   const most = Math.max(...rows.map(({ books }) => books));
   return (

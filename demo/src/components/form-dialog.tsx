@@ -8,7 +8,8 @@ import {
   useRef,
   useState,
 } from "react";
-import { SqliterError, ValidationError } from "sqliter-web";
+import { SqliterError } from "sqliter-web";
+import { ZodError } from "zod";
 import { track } from "../state/activity";
 
 /** Messages by field name. One that belongs to no field is under `form`. */
@@ -17,7 +18,7 @@ type Messages = Record<string, string>;
 const MessagesContext = createContext<Messages>({});
 
 function messagesOf(error: unknown): Messages {
-  if (error instanceof ValidationError) {
+  if (error instanceof ZodError) {
     return Object.fromEntries(error.issues.map(({ path, message }) => [path[0] ?? "form", message]));
   }
   if (error instanceof SqliterError && error.constraint === "unique") {
@@ -41,8 +42,8 @@ export function FormDialog({ title, children, onSave, onClose }: Props) {
 
   useEffect(() => dialog.current?.showModal(), []);
   useEffect(() => {
-    const [first] = Object.keys(messages);
-    dialog.current?.querySelector<HTMLElement>(`[name="${first}"]`)?.focus();
+    if (Object.keys(messages).length > 0)
+      dialog.current?.querySelector<HTMLElement>("[aria-invalid=true]")?.focus();
   }, [messages]);
 
   function submit(form: FormData) {
@@ -77,7 +78,7 @@ export function FormDialog({ title, children, onSave, onClose }: Props) {
   );
 }
 
-/** A text input with the message for the model's field of the same name. */
+/** A text input with the message for the schema's field of the same name. */
 export function Field({ label, ...input }: ComponentProps<"input"> & { name: string; label: string }) {
   const message = use(MessagesContext)[input.name];
   const id = useId();

@@ -1,32 +1,30 @@
-import { useMemo, useState } from "react";
+import { useState } from "react";
+import { schemaOf } from "sqliter-web";
+import { useLiveQuery } from "sqliter-web/react";
 import { db } from "../data/db";
 import type { Author, Tag } from "../data/models";
 import { countOf } from "../format";
-import { useLiveData } from "../state/use-live-data";
+import { useData } from "../state/use-data";
 import { Field, FormDialog } from "./form-dialog";
-import { clampPage, PAGE_SIZE, Pager } from "./pager";
+import { NextPage, PAGE_SIZE } from "./next-page";
 import { RowActions } from "./row-actions";
 
-/** Authors and tags both have a name and books, so one list serves both. */
-type NamedModel = new (input: { name: string }) => Author | Tag;
-
-function findNames(model: NamedModel, wantedPage: number) {
-  return db.live(async (reader) => {
-    const query = reader.select(model).order("name");
-    const total = await query.count();
-    const page = clampPage(wantedPage, total);
-    return { total, page, rows: await query.page(page, PAGE_SIZE).withCount("books").fetchDicts() };
-  });
+interface Props {
+  /** Authors and tags both have a name and books, so one list serves both. */
+  model: new (input: {
+    name: string;
+  }) => Author | Tag;
+  noun: string;
+  warning: string;
 }
 
-export function NameList({ model, noun, warning }: { model: NamedModel; noun: string; warning: string }) {
-  const [page, setPage] = useState(1);
+export function NameList({ model, noun, warning }: Props) {
   const [editing, setEditing] = useState<{ pk?: number; name?: string }>();
-  const found = useLiveData(useMemo(() => findNames(model, page), [model, page]));
+  const total = useData(useLiveQuery(db, (reader) => reader.select(model).count(), [model]));
 
-  function save(form: FormData) {
-    const name = String(form.get("name"));
-    return editing?.pk ? db.updateWhere(model, { pk: editing.pk }, { name }) : db.insert(new model({ name }));
+  async function save(form: FormData) {
+    const values = schemaOf(model).parse(Object.fromEntries(form));
+    await (editing?.pk ? db.updateWhere(model, { pk: editing.pk }, values) : db.insert(new model(values)));
   }
 
   return (
@@ -38,22 +36,9 @@ export function NameList({ model, noun, warning }: { model: NamedModel; noun: st
         </button>
       </div>
       <ul className="rows" aria-label={`${noun}s`}>
-        {found?.rows.map(({ pk, name, count }) => (
-          <li key={pk}>
-            <div>
-              <h2>{name}</h2>
-              <p>{countOf(count, "book")}</p>
-            </div>
-            <RowActions
-              name={name}
-              warning={warning}
-              onEdit={() => setEditing({ pk, name })}
-              onDelete={() => db.delete(model, pk)}
-            />
-          </li>
-        ))}
+        <NamePage model={model} warning={warning} onEdit={setEditing} />
       </ul>
-      {found && <Pager noun={noun} total={found.total} page={found.page} onPage={setPage} />}
+      <p aria-live="polite">{total !== undefined && countOf(total, noun)}</p>
       {editing && (
         <FormDialog
           title={`${editing.pk ? "Edit" : "Add"} ${noun}`}
@@ -62,6 +47,44 @@ export function NameList({ model, noun, warning }: { model: NamedModel; noun: st
         >
           <Field name="name" label="Name" defaultValue={editing.name} />
         </FormDialog>
+      )}
+    </>
+  );
+}
+
+interface PageProps extends Omit<Props, "noun"> {
+  after?: string;
+  onEdit(row: Author | Tag): void;
+}
+
+function NamePage(props: PageProps) {
+  const { model, warning, after, onEdit } = props;
+  const live = useLiveQuery(
+    db,
+    (reader) => reader.select(model).includeCount("books").order("name").paginate({ size: PAGE_SIZE, after }),
+    [model, after],
+  );
+  const page = useData(live);
+  return (
+    <>
+      {page?.items.map((row) => (
+        <li key={row.pk}>
+          <div>
+            <h2>{row.name}</h2>
+            <p>{countOf(row.booksCount, "book")}</p>
+          </div>
+          <RowActions
+            name={row.name}
+            warning={warning}
+            onEdit={() => onEdit(row)}
+            onDelete={() => db.delete(model, row.pk)}
+          />
+        </li>
+      ))}
+      {page?.next && (
+        <NextPage>
+          <NamePage {...props} after={page.next} />
+        </NextPage>
       )}
     </>
   );
