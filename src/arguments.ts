@@ -42,10 +42,8 @@ function findMistake(
 
 /**
  * For a call that changes no data: warns once of a mistake, and returns it so that a later write can refuse.
- * The method takes `count` arguments and then, if `options` is given, an object of those options.
- *
- * @example
- * checkRead("get", arguments, 2, { bypassCache: "boolean", cacheTtl: "number" });
+ * The method takes `count` arguments and then, if `options` is given, an object of those options, as in
+ * `checkRead("get", arguments, 2, { bypassCache: "boolean", cacheTtl: "number" })`.
  */
 export function checkRead(
   method: string,

@@ -97,6 +97,12 @@ export interface ModelOptions<F, HasTimestamps> {
   /**
    * A rule across fields, run on construction and before each write. It objects by throwing, or by returning `false`,
    * a message, `{ path, message }` for an issue on one field, or an array of such issues.
+   *
+   * @example
+   * const fields = { from: z.date(), to: z.date() };
+   * AsyncBaseModel.define("Loan", fields, {
+   *   validate: ({ from, to }) => from <= to || { path: "to", message: "It ends before it starts." },
+   * });
    */
   validate?(instance: ModelInstance<F, HasTimestamps>): unknown;
 }

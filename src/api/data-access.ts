@@ -154,7 +154,12 @@ export class DataAccess extends Reader {
     where: Where<NoInfer<T>, W> & WithKeys<W>,
     values: Changes<NoInfer<T>>,
   ): Promise<number>;
-  /** Sets fields on the rows that match, and returns their number. */
+  /**
+   * Sets fields on the rows that match, and returns their number.
+   *
+   * @example
+   * await db.updateWhere(Book, { year: null }, { year: 1900 });
+   */
   updateWhere<T, const W extends object>(
     model: Model<T>,
     where: Explained<NoInfer<T>, W>,
@@ -259,7 +264,7 @@ export class DataAccess extends Reader {
    * Rebuilds a table to fit its model, keeping rows, keys, children, indexes and triggers.
    *
    * @example
-   * await tx.migrate(Book, { rename: { name: "title" }, drop: ["isbn"] });
+   * await db.migrate(Book, { rename: { name: "title" }, drop: ["isbn"] });
    */
   async migrate<T>(model: Model<T>, options?: MigrateOptions<NoInfer<T>>): Promise<void> {
     checkWrite("migrate", arguments, 1, MIGRATE_OPTIONS);

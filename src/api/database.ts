@@ -56,7 +56,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
   readonly isAutocommit: boolean;
   readonly #core: Core;
 
-  /** Connects on first use, and touches no browser API before, so it is safe at module level and on a server. */
+  /**
+   * Connects on first use, and touches no browser API before, so it is safe at module level and on a server.
+   *
+   * @example
+   * export const db = new AsyncSqliterDB("library", { models: [Author, Book] });
+   */
   constructor(name: string, options?: DatabaseOptions);
   constructor(options: DatabaseOptions & { memory: true });
   constructor(first: string | DatabaseOptions, second: DatabaseOptions = {}) {
@@ -135,7 +140,12 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
     return this.#core.close();
   }
 
-  /** For `await using`: closes the database. */
+  /**
+   * For `await using`: closes the database.
+   *
+   * @example
+   * await using scratch = await AsyncSqliterDB.create({ memory: true, models: [Tag] });
+   */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
@@ -145,6 +155,7 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
    *
    * @example
    * await db.transaction(async (tx) => {
+   *   const author = await tx.insert(new Author({ name: "Jane Austen" }));
    *   await tx.insert(new Book({ title: "Emma", author }));
    * });
    */

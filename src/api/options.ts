@@ -9,13 +9,26 @@ import type { Transaction } from "./transaction.js";
 export interface Migration {
   /** Recorded in the database, so it must never change. */
   name: string;
-  /** Makes the change, through `tx`. A throw rolls back the whole upgrade. */
+  /**
+   * Makes the change, through `tx`. A throw rolls back the whole upgrade.
+   *
+   * @example
+   * new AsyncSqliterDB("library", {
+   *   models: [Author, Book],
+   *   migrations: [{ name: "drop-isbn", up: (tx) => tx.migrate(Book, { drop: ["isbn"] }) }],
+   * });
+   */
   up(tx: Transaction): unknown;
 }
 
 /** What the `logger` option takes. `console` is one. */
 export interface Logger {
-  /** Gets each statement. `ms` is the time in SQLite, and is missing for a statement that failed. */
+  /**
+   * Gets each statement. `ms` is the time in SQLite, and is missing for a statement that failed.
+   *
+   * @example
+   * new AsyncSqliterDB("library", { logger: { debug: (_message, { sql, ms }) => console.log(sql, ms) } });
+   */
   debug(message: string, details: { sql: string; params: readonly SqlValue[]; ms?: number }): void;
 }
 
@@ -27,7 +40,12 @@ export interface DatabaseOptions {
   models?: readonly Model<unknown>[];
   /** Each runs once, in order, on a database that is older than it. */
   migrations?: readonly Migration[];
-  /** Fills a new database, in the transaction that creates its tables. */
+  /**
+   * Fills a new database, in the transaction that creates its tables.
+   *
+   * @example
+   * new AsyncSqliterDB("library", { models: [Tag], populate: (tx) => tx.insert(new Tag({ name: "classic" })) });
+   */
   populate?(tx: Transaction): unknown;
   /**
    * When a write resolves. `"normal"`, the default: once IndexedDB has committed it. `"strict"`: once it is
@@ -52,7 +70,12 @@ export interface DatabaseOptions {
   cacheMaxMemoryMb?: number;
   /** How long a write waits for an idle transaction or a frozen tab; 5,000 by default. */
   busyTimeoutMs?: number;
-  /** Starts the worker, for hosts where the built-in way fails. */
+  /**
+   * Starts the worker, for hosts where the built-in way fails.
+   *
+   * @example
+   * new AsyncSqliterDB("library", { worker: () => new Worker("/vendor/worker.js", { type: "module" }) });
+   */
   worker?(): Worker;
   /** The URL or the bytes of `sqliter-web/sqlite.wasm`, for hosts where the built-in way fails. */
   wasm?: string | URL | ArrayBuffer | Uint8Array;

@@ -60,7 +60,12 @@ export class Transaction extends DataAccess implements AsyncDisposable {
     return this.#session.rollback();
   }
 
-  /** For `await using`: rolls back, unless the transaction has ended. */
+  /**
+   * For `await using`: rolls back, unless the transaction has ended.
+   *
+   * @example
+   * await using tx = await db.begin();
+   */
   async [Symbol.asyncDispose](): Promise<void> {
     if (this.#session.isOpen) await this.rollback();
   }

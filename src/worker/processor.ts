@@ -13,7 +13,14 @@ function* readFile(caller: Caller): Steps<Uint8Array> {
   return file;
 }
 
-/** Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. */
+/**
+ * Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. Apps need not call it.
+ *
+ * @example
+ * import { createProcessor } from "sqliter-web/worker";
+ * const receive = createProcessor((replies) => postMessage(replies));
+ * addEventListener("message", (event) => receive(event.data));
+ */
 export function createProcessor(
   send: (replies: Reply[], transfer?: ArrayBuffer[]) => void,
 ): (messages: PageMessage[]) => void {

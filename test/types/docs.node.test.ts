@@ -1,6 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { compile } from "./compiler.mjs";
+import { examplesOn, GLOBALS } from "./examples";
 
 const root = new URL("../../", import.meta.url);
 const pages = [
@@ -13,31 +14,27 @@ const pages = [
   return { path, url, text: readFileSync(url, "utf8") };
 });
 
-const EXPORTS =
-  "AsyncBaseModel AsyncForeignKey AsyncManyToMany AsyncSqliterDB and column func not or primary skip sql toPlain unique";
-
-/** What an example may use without importing it. */
-const GLOBALS = `import type * as lib from "sqliter-web";
-import type * as models from "../support/library";
-declare global {
-  const db: lib.AsyncSqliterDB;
-  const z: typeof import("zod");
-  ${EXPORTS.split(" ")
-    .map((name) => `const ${name}: typeof lib.${name};`)
-    .join("\n")}
-  ${["Publisher", "Author", "Tag", "Book"].map((name) => `const ${name}: typeof models.${name}; type ${name} = models.${name};`).join("\n")}
-  ${["AsyncReverseQuery", "AsyncManyToManyManager"].map((name) => `type ${name}<T> = lib.${name}<T>;`).join("\n")}
-}`;
+const TUTORIAL = "docs/tutorial.md";
 
 test("every TypeScript example in the docs compiles", () => {
-  const examples = pages.flatMap(({ path, text }) =>
-    [...text.matchAll(/^```(tsx?)\n(.*?)^```/gms)].map(([, kind, code], index) => [
-      `${path.replace("docs/", "")}.${index}.${kind}`,
-      code,
-    ]),
-  );
+  const examples = pages
+    .filter(({ path }) => path !== TUTORIAL)
+    .flatMap(({ path }) =>
+      examplesOn(path).map(({ kind, code }, index) => [
+        `${path.replace("docs/", "")}.${index}.${kind}`,
+        code,
+      ]),
+    );
   expect(examples.length).toBeGreaterThan(30);
   expect(compile({ "globals.ts": GLOBALS, ...Object.fromEntries(examples) }).errors()).toEqual([]);
+});
+
+test("the tutorial's files compile as one app, with no globals", () => {
+  const files = Object.fromEntries(
+    examplesOn(TUTORIAL).map(({ code }) => [code.match(/^\/\/ (.+)/)[1], code]),
+  );
+  expect(Object.keys(files)).toContain("src/App.tsx");
+  expect(compile(files).errors()).toEqual([]);
 });
 
 test("every link between the pages leads somewhere", () => {

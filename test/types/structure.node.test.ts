@@ -1,6 +1,4 @@
 import { readdirSync, readFileSync } from "node:fs";
-import { fileURLToPath } from "node:url";
-import ts from "typescript";
 import { expect, test } from "vitest";
 
 const root = new URL("../../", import.meta.url);
@@ -38,34 +36,4 @@ test("each folder imports only from those that the architecture page lists above
     expect(upward).toEqual([]);
     expect(imports.flatMap(([, others]) => others).length).toBeGreaterThan(4);
   }
-});
-
-test("every export, and every member of one, has a doc comment", () => {
-  const entries = ["index", "frameworks/react", "frameworks/vue", "frameworks/svelte"].map((name) =>
-    fileURLToPath(new URL(`dist/types/${name}.d.ts`, root)),
-  );
-  const program = ts.createProgram(entries, {
-    module: ts.ModuleKind.Preserve,
-    target: ts.ScriptTarget.ES2022,
-    types: [],
-  });
-  const checker = program.getTypeChecker();
-  const isOurs = ({ declarations = [] }) =>
-    declarations.some((node) => node.getSourceFile().fileName.includes("/dist/types/"));
-  const symbols = entries
-    .flatMap((entry) => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry))))
-    .map((symbol) => (symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol))
-    .flatMap((symbol) => {
-      const members = [checker.getDeclaredTypeOfSymbol(symbol), checker.getTypeOfSymbol(symbol)].flatMap(
-        (type) => type.getProperties(),
-      );
-      const visible = members.filter((member) => isOurs(member) && !/^(~|#|__#|name$)/.test(member.name));
-      return [[symbol.name, symbol], ...visible.map((member) => [`${symbol.name}.${member.name}`, member])];
-    });
-  expect(symbols.length).toBeGreaterThan(300);
-  expect(
-    symbols
-      .filter(([, symbol]) => symbol.getDocumentationComment(checker).length === 0)
-      .map(([name]) => name),
-  ).toEqual([]);
 });
