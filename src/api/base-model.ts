@@ -178,7 +178,10 @@ export class AsyncBaseModel {
   async save(): Promise<this> {
     checkWrite("save", arguments, 1);
     // Only a model's own type knows its values: see `SavesValues`.
-    await writeInPlace(this, "save", arguments[0]);
+    const values = arguments[0];
+    // A bound `save` may serve as an event handler.
+    const isEvent = typeof values?.preventDefault === "function";
+    await writeInPlace(this, "save", isEvent ? undefined : (values ?? undefined));
     return this;
   }
 

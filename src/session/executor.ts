@@ -41,6 +41,8 @@ export interface Executor {
   readonly fate: Fate | undefined;
   /** That of the transaction whose writes a read would now see. */
   readonly undoLog: UndoLog | undefined;
+  /** How many transactions and savepoints it lies in. */
+  readonly depth: number;
   /** Whether a write may have to wait for a transaction, whose later calls then take effect first. */
   readonly isBesideTransaction: boolean;
   /** Where an instance that came through this executor goes now: a transaction gives way to its database. */

@@ -14,6 +14,8 @@ export interface Binding {
   readonly executor: Executor;
   readonly fate: Fate | undefined;
   readonly previous: Binding | undefined;
+  /** The latest `"chosen"` one before it. */
+  readonly chosen: Binding | undefined;
   /** A `"chosen"` one comes from `using`, not from a write. */
   outcome: "waiting" | "written" | "rolledBack" | "notWritten" | "chosen";
 }
@@ -27,6 +29,10 @@ function holds({ outcome, fate, previous }: Binding): boolean {
   const asked = fate?.decider?.state;
   // The worker may end a transaction unasked. The calls that its owner still makes must fail, not go to the database.
   return outcome === "rolledBack" ? asked === "open" : outcome !== "notWritten" && asked !== "rollingBack";
+}
+
+function latestChosen(binding: Binding | undefined): Binding | undefined {
+  return binding?.outcome === "chosen" ? binding : binding?.chosen;
 }
 
 /** The latest binding that holds. */
@@ -46,7 +52,7 @@ export function addBinding(
   let previous = state.binding as Binding | undefined;
   // A chosen one may hold again, if the write before it fails.
   while (previous && previous.outcome !== "chosen" && !holds(previous)) previous = previous.previous;
-  const binding = { executor, fate, previous, outcome };
+  const binding = { executor, fate, previous, chosen: latestChosen(previous), outcome };
   state.binding = binding;
   return binding;
 }
@@ -73,9 +79,7 @@ export function bind(state: State, executor: Executor): void {
 /** Whether the instance has this executor's database only if an earlier write of it takes effect. */
 export function isBoundByWrite(state: State, executor: Executor): boolean {
   if ((state.context as Executor | undefined)?.catalog === executor.catalog) return false;
-  let binding = bindingOf(state, true);
-  while (binding && binding.outcome !== "chosen") binding = binding.previous;
-  return binding?.fate?.mayFailWithout(executor.fate) ?? true;
+  return latestChosen(bindingOf(state, true))?.fate?.mayFailWithout(executor.fate) ?? true;
 }
 
 /** The executor that an instance came through. It may be a transaction that has ended. */
@@ -90,7 +94,17 @@ export function findExecutor(instance: Instance): Executor | undefined {
 
 /** Where the instance's next call goes, if anywhere: it follows a write that is still under way. */
 export function findNextExecutor(instance: Instance): Executor | undefined {
-  return bindingOf(instance[STATE], true)?.executor.current() ?? findExecutor(instance);
+  const state = instance[STATE];
+  let binding = bindingOf(state, true);
+  let next = binding?.executor.current() ?? findExecutor(instance);
+  // A write that waits for a transaction does not take the instance out of it.
+  while (next?.isBesideTransaction && binding?.outcome === "waiting") {
+    do binding = binding.previous;
+    while (binding && !holds(binding));
+    const earlier = (binding?.executor ?? (state.context as Executor | undefined))?.current();
+    if (earlier?.catalog === next.catalog && earlier.depth > next.depth) next = earlier;
+  }
+  return next;
 }
 
 export function noDatabase(model: string): DatabaseConnectionError {

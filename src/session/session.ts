@@ -56,7 +56,6 @@ export class Session implements Executor {
   migration: MigrationRun | undefined;
   fate: Fate | undefined;
   undoLog: UndoLog | undefined;
-  /** How many transactions and savepoints it lies in. */
   depth = 0;
   /** The transaction that its writes are sent to. */
   transaction: TransactionId = NO_TRANSACTION;

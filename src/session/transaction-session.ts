@@ -85,8 +85,7 @@ export class TransactionSession extends Session {
 
   /** Its instances follow it into a savepoint, where they would otherwise wait for the savepoint's end. */
   override current(): Session {
-    if (!this.isOpen) return this.#parent.current();
-    return this.#nested?.isOpen ? this.#nested.current() : this;
+    return this.#innermostOpen() ?? this.#parent.current();
   }
 
   /** An upgrade does not count as part of the database's own session. */
@@ -135,6 +134,12 @@ export class TransactionSession extends Session {
   protected override admit(send: () => void, refuse: (error: unknown) => void): void {
     if (this.isOpen) send();
     else refuse(this.#endedError());
+  }
+
+  /** A savepoint that was not awaited is still open while the end of its transaction waits for it. */
+  #innermostOpen(): Session | undefined {
+    const inner = this.#nested ? this.#nested.#innermostOpen() : undefined;
+    return inner ?? (this.isOpen ? this : undefined);
   }
 
   #endedError(): Error {

@@ -41,11 +41,11 @@ export async function getOrCreate(
   }
   if (instance) snapshots.addRoots([instance]);
   const unless = compileWrite(snapshots, mainStatement(query), "plain");
-  const found = await sendWrite(snapshots, () => ({ kind: "insert", unless: unless() })).catch(
-    (error: unknown) => {
-      throw statementError(error, table, "insert");
-    },
-  );
+  const found = await sendWrite(snapshots, () => ({ kind: "insert", unless: unless() }), {
+    isConditional: true,
+  }).catch((error: unknown) => {
+    throw statementError(error, table, "insert");
+  });
   if (found) return { instance: table.hydrate(definition.fields, found.values, 0, executor), created: false };
   if (!instance) throw failure;
   return { instance, created: true };

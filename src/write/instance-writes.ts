@@ -141,8 +141,7 @@ export function insertInstances(
     onProgress?.(done, total);
   };
   const snapshots = new SnapshotSet(executor);
-  snapshots.addRoots(nextSlice());
-  if (total > size) snapshots.addRelativesOf(roots.slice(size));
+  snapshots.addRoots(nextSlice(), roots.slice(size));
   const inSlices = total > size || Boolean(onProgress);
   const operation: InstanceWrite = { kind: "insert", keepsTimestamps: timestampOverride, inSlices };
   return send(snapshots, roots[0] as Instance, operation, { nextSlice, onSliceWritten });

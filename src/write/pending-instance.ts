@@ -30,8 +30,8 @@ export class PendingInstance {
   readonly catalog: Catalog;
   /** The status, row and moment of the baseline. */
   readonly status: Status;
-  readonly baseline: Row;
-  readonly savedAt: Moment;
+  baseline: Row;
+  savedAt: Moment;
   readonly storedByGraph: boolean;
   /** The lists that its constructor was given, if they were unsaved at the baseline. */
   readonly lists: State["unsaved"];
@@ -75,6 +75,13 @@ export class PendingInstance {
   /** Whether a write has been sent with it. */
   get isInUse(): boolean {
     return this.#users > 0;
+  }
+
+  /** Replaces a baseline that was read in a transaction, which has now been rolled back. */
+  rebase(row: Row, savedAt: Moment): void {
+    this.baseline = row;
+    this.savedAt = savedAt;
+    this.heard = { ...this.heard, row, savedAt };
   }
 
   retain(state: State): void {

@@ -10,6 +10,7 @@ import { startQuery } from "../query/query.js";
 import { fetchOnly } from "../read/fetch.js";
 import type { Executor } from "../session/executor.js";
 import { requireExecutor, tableOf } from "../session/instance-context.js";
+import { sameValue } from "../sql/fragment.js";
 import { findUnanswered, pendingIn } from "./pending-instance.js";
 import { notFound } from "./refusals.js";
 
@@ -29,6 +30,26 @@ async function fetchRow(executor: Executor, table: Table, state: State): Promise
     bypassCache: true,
   });
   return found?.[STATE];
+}
+
+/** Returns a function that marks the values which have been changed in place since this call as edited. */
+function watchInPlace(table: Table, state: State): () => void {
+  const encode = (field: Field): Row[number] => {
+    try {
+      return encodeField(table.definition, field, table.codec(field), state.values[field.index]);
+    } catch {
+      // A save will report what is wrong with the value.
+      return undefined;
+    }
+  };
+  const watched = table.definition.fields
+    .filter((field) => table.codec(field).mutable)
+    .map((field) => ({ field, value: state.values[field.index], encoded: encode(field) }));
+  return (): void => {
+    for (const { field, value, encoded } of watched) {
+      if (state.values[field.index] === value && !sameValue(encode(field), encoded)) state.markEdited(field);
+    }
+  };
 }
 
 /** Gives the instance the values of `fresh`, apart from those edited after `at`. Returns what takes that back. */
@@ -57,13 +78,16 @@ function takeRow(executor: Executor, instance: Instance, fresh: State, at: Momen
       state.link(field, links?.[field.index]);
     }
     Object.assign(state, { stored, savedAt: savedBefore, deleted });
-    if (pending && heard) pending.heard = heard;
+    const current = pendingIn(state, executor);
+    if (current === pending && pending && heard) pending.heard = heard;
+    else if (stored) current?.rebase(stored, savedBefore);
   };
 }
 
 async function readUndisturbed(instance: Instance): Promise<void> {
   const state = instance[STATE];
   const at = nextMoment();
+  const markChanged = watchInPlace(tableOf(requireExecutor(instance), instance), state);
   // A read does not wait for writes, so it counts only if no write of the instance has overlapped it.
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const waiting = findUnanswered(state);
@@ -75,6 +99,7 @@ async function readUndisturbed(instance: Instance): Promise<void> {
     const fresh = await fetchRow(executor, table, state);
     if (findUnanswered(state) || state.stored !== stored) continue;
     if (!fresh) throw notFound(table);
+    markChanged();
     const undo = takeRow(executor, instance, fresh, at);
     undoLog?.onRollback(undo);
     return;

@@ -5,7 +5,7 @@ import { fromFailure } from "../protocol/failure.js";
 import type { Question, Result, WriteAnswer } from "../protocol/messages.js";
 import type { Operation, Snapshots, WriteQuestions, WriteRequest } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
-import type { Fate } from "../session/fate.js";
+import { Fate } from "../session/fate.js";
 import { addBinding, bindingOf } from "../session/instance-context.js";
 import { nowInSeconds } from "../sql/values.js";
 import { applyChanges, type Change } from "./apply-changes.js";
@@ -18,6 +18,8 @@ import type { SnapshotSet } from "./snapshot-set.js";
 export interface WriteOptions {
   /** Set where the roots' values are not written, and so need not be valid. */
   skipsChecks?: boolean;
+  /** Set if it may resolve without storing its instances, so that no later write counts on it. */
+  isConditional?: boolean;
   /** Gives the next roots of a write that comes in slices, or none at the end. */
   nextSlice?(): readonly Instance[];
   /** Is called after each slice is written. */
@@ -101,7 +103,8 @@ class SentWrite {
       this.#followsEarlier ||= !isFirst;
       // A relative goes along with this write, unless another that may still succeed is to insert it.
       const isTaken = role !== "relative" || (!bindingOf(state, true) && pending.status === "new");
-      if (isFirst || !bindingOf(state, true)) pending.fate = this.#fate;
+      if (isFirst || !bindingOf(state, true))
+        pending.fate = this.#options.isConditional ? new Fate(undefined) : this.#fate;
       if (isTaken && !this.#options.skipsChecks)
         snapshot.binding = addBinding(state, this.#executor, this.#fate, "waiting");
       pending.unanswered++;

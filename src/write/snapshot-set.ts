@@ -40,13 +40,20 @@ export class SnapshotSet {
     this.executor = executor;
   }
 
-  addRoots(instances: readonly Instance[]): void {
+  /** The roots of `later` slices are not taken yet, but what they point at and list is. */
+  addRoots(instances: readonly Instance[], later: readonly Instance[] = []): void {
     // Many roots without relatives need no looking up.
-    const areAlone = !this.#atCall?.size && instances.every(({ [STATE]: state }) => !hasRelatives(state));
+    const areAlone = !this.#atCall?.size && !instances.some(hasRelatives) && !later.some(hasRelatives);
     for (const instance of instances) {
       const snapshot = areAlone ? this.#create(instance) : this.#take(instance, "root");
       snapshot.role = "root";
       this.#roots.push(snapshot.number);
+    }
+    if (areAlone) return;
+    for (const instance of later) {
+      const state = instance[STATE];
+      for (const link of state.links ?? []) if (link) this.#relative(link, "relative");
+      if (state.unsaved) this.#lists(instance, tableOf(this.executor, instance), state.unsaved);
     }
   }
 
@@ -56,15 +63,6 @@ export class SnapshotSet {
     for (const field of snapshot.table.definition.foreignKeys) this.#link(snapshot, field, "key");
     snapshot.role = "root";
     this.#roots.push(snapshot.number);
-  }
-
-  /** Adds what some instances point at and list, but not the instances themselves, which come in a later slice. */
-  addRelativesOf(instances: readonly Instance[]): void {
-    for (const instance of instances) {
-      const state = instance[STATE];
-      for (const link of state.links ?? []) if (link) this.#relative(link, "relative");
-      if (state.unsaved) this.#lists(instance, tableOf(this.executor, instance), state.unsaved);
-    }
   }
 
   /** The snapshot that tells an instance's key, if the page cannot be sure of the key itself. */
@@ -168,7 +166,10 @@ export class SnapshotSet {
 
   /** Whether an earlier write has stored the instance or is about to, and cannot be rolled back without this one. */
   #isExpected(pending: PendingInstance, state: State): boolean {
-    return (!state.isNew || pending.unanswered > 0) && !pending.fate?.mayFailWithout(this.executor.fate);
+    const { fate } = this.executor;
+    if (pending.fate?.mayFailWithout(fate)) return false;
+    // An unanswered write from outside a transaction may be waiting for it, and then comes later.
+    return !state.isNew || (pending.unanswered > 0 && (!fate?.begunAt || pending.fate === fate));
   }
 
   #link(child: Snapshot, field: Field, role: "relative" | "key"): void {
@@ -217,6 +218,6 @@ export class SnapshotSet {
   }
 }
 
-function hasRelatives({ links, unsaved, pending }: State): boolean {
+function hasRelatives({ [STATE]: { links, unsaved, pending } }: Instance): boolean {
   return Boolean(links ?? unsaved ?? pending);
 }

@@ -373,6 +373,98 @@ describe("another database", () => {
   });
 });
 
+test.each(["parents", "children"])(
+  "a bulk insert in slices stores each row once, with the %s first",
+  async (first) => {
+    const Part = define("Part", { n: z.int(), parent: AsyncForeignKey("Part", { null: true }) });
+    const db = await open({ models: [Part] });
+    const parents = Array.from({ length: 3500 }, (_, n) => new Part({ n }));
+    const children = parents.map((parent, n) => new Part({ n, parent }));
+    await db.bulkInsert(first === "parents" ? [...parents, ...children] : [...children, ...parents]);
+    expect(await db.select(Part).count()).toBe(7000);
+    const pairs = "SELECT count(*) AS n FROM parts a JOIN parts b ON a.parent_id = b.pk AND a.n = b.n";
+    expect((await db.execute(pairs)).rows).toEqual([{ n: 3500 }]);
+  },
+);
+
+describe("a write from outside that waits for a transaction", () => {
+  test("leaves the instance in the transaction", async () => {
+    const db = await open({ models: [Item] });
+    await db.insert(new Item({ n: 1 }));
+    const tx = await db.begin();
+    const item = await tx.get(Item, 1);
+    const waiting = db.update(set(item, { m: 2 }));
+    await set(item, { n: 5 }).save();
+    await Promise.all([item.delete(), tx.rollback(), waiting]);
+    expect(await db.select(Item)).toMatchObject([{ n: 1, m: 2 }]);
+  });
+
+  test("does not keep what a refresh has read there, after a rollback", async () => {
+    const db = await open({ models: [Item] });
+    const item = await db.insert(new Item({ n: 1 }));
+    const tx = await db.begin();
+    await tx.select(Item).update({ n: 5 });
+    await item.using(tx).refresh();
+    const waiting = db.update(set(item, { m: 2 }));
+    await Promise.all([tx.rollback(), waiting]);
+    expect(item).toMatchObject({ n: 1, m: 2 });
+    await set(item, { n: 5 }).save();
+    expect(await db.select(Item)).toMatchObject([{ n: 5, m: 2 }]);
+  });
+});
+
+test.each([
+  [
+    "a transaction that was asked for earlier",
+    (db, tags) => db.transaction((tx) => tx.insert(new Book({ title: "b", authorId: 1, tags }))),
+  ],
+  [
+    "a getOrCreate that finds its row",
+    (db, tags) => db.getOrCreate(Book, { title: "a" }, { authorId: 1, tags }),
+  ],
+])("an insert shares many new instances with %s", async (_, earlier) => {
+  const db = await open({ models });
+  await db.insert(new Book({ title: "a", author: new Author({ name: "a" }) }));
+  const tags = Array.from({ length: 120 }, (_, n) => new Tag({ name: `t${n}` }));
+  const book = new Book({ title: "c", authorId: 1, tags });
+  expect(await outcomes([earlier(db, tags), db.insert(book)])).toEqual(["ok", "ok"]);
+  expect([await db.select(Tag).count(), await book.tags.count()]).toEqual([120, 120]);
+});
+
+test.each([true, false])("an instance follows a savepoint that is not awaited (kept: %s)", async (kept) => {
+  const db = await open({ models: [Item] });
+  let savepoint = null;
+  await db.transaction(async (tx) => {
+    const item = await tx.insert(new Item({ n: 1 }));
+    const work = async () => {
+      await item.save({ n: 2 });
+      if (!kept) throw new RangeError("undo");
+    };
+    savepoint = outcomes([tx.transaction(work)]);
+  });
+  expect(await savepoint).toEqual([kept ? "ok" : "RangeError"]);
+  expect(await db.select(Item)).toMatchObject([{ n: kept ? 2 : 1 }]);
+});
+
+test("a change in place during a refresh stays, and one before it goes", async () => {
+  const db = await open({ models: [Item] });
+  const item = await db.insert(new Item({ n: 1 }));
+  item.list.push(1);
+  await item.refresh();
+  const refreshing = item.refresh();
+  item.list.push(2);
+  await refreshing;
+  await item.save();
+  expect(await db.select(Item)).toMatchObject([{ list: [2] }]);
+});
+
+test("save serves as an event handler", async () => {
+  const db = await open({ models: [Item] });
+  const item = await db.insert(new Item({ n: 1 }));
+  await set(item, { n: 2 }).save(new Event("click"));
+  expect(await db.select(Item)).toMatchObject([{ n: 2 }]);
+});
+
 test("calls made while the database opens keep their order and their values", async () => {
   const db = new AsyncSqliterDB(inBrowser ? freshName() : ":memory:", { models: [Item] });
   onTestFinished(() => db.close());
