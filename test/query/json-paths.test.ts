@@ -5,6 +5,7 @@ import {
   InvalidOrderError,
   InvalidUpdateError,
   not,
+  sql,
 } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
@@ -261,4 +262,21 @@ test("calculations on a JSON scalar work on its value, and refuse a value of ano
   await texts.update({ meta: meta.upper() });
   await numbers.update({ meta: meta.plus(1) });
   expect((await boxes).map((box) => box.meta)).toEqual([10, -9.5, 'É"\n']);
+});
+
+test("a text in JSON sorts before those that it starts, whatever character follows", async () => {
+  const texts = ["", "\0", "a", "a\0", "a\0b", "a\x01", "a\x01\0", "a\x02", "a\x020", "a\x03", "a "];
+  const { boxes, expectFound } = await boxesOf(
+    z.object({ s: z.string() }),
+    texts.map((s) => ({ s })).reverse(),
+  );
+  expect((await boxes.order("meta__s")).map(({ meta }) => meta.s)).toEqual(texts);
+  const groups = await boxes.groupBy("meta__s").fetchDicts();
+  expect(groups.map(({ meta__s }) => meta__s)).toEqual(texts);
+  await expectFound([{ meta__s__range: ["a\0b", "a\x02"] }, [3, 4, 5, 6]]);
+});
+
+test("a text operator passes over the numbers of a union, unless SQL takes its stored text", async () => {
+  const { Box, expectFound } = await boxesOf(z.union([z.string(), z.number()]), [150, "15a", 7]);
+  await expectFound([{ meta__contains: "15" }, [1]], [sql`${Box.c.meta} ->> '$'`.contains("15"), [0, 1]]);
 });

@@ -32,6 +32,8 @@ test.each([
   ["an integer beyond 53 bits", { n: n.plus(Number.MAX_SAFE_INTEGER - 4) }],
   ["a bigint in an integer", { n: n.plus(2n ** 60n) }],
   ["a rounded real in a bigint", { big: sql`1e18` }],
+  ["a bigint that a real would round", { real: big.plus(2n ** 53n) }],
+  ["digits that a real would round", { real: sql`'9007199254740993'` }],
   ["infinity", { real: real.times(1e308) }],
   ["2 in a boolean", { done: sql`2` }],
   ["any text in a day", { day: text }],
@@ -115,4 +117,10 @@ test("random calculations are read and stored exactly, or refused where they lea
     expect((await rows.fetchOne()).big).toBe(fits ? wanted : first);
   });
   await fc.assert(property, { seed: 1, numRuns: 150 });
+});
+
+test("a number field takes a large bigint that it holds exactly", async () => {
+  const { rows } = await rowsOf({ big: 2n ** 60n });
+  await rows.update({ real: big });
+  expect(await read(rows, real)).toBe(2 ** 60);
 });

@@ -10,6 +10,12 @@ import type { SqlFunctions } from "./sql-function.js";
 /** Ends the part of a key that only serves to sort it. JSON never holds this character unescaped. */
 const SEPARATOR = "\x01";
 
+/** Keeps the order of texts, and leaves no character that sorts at or below `SEPARATOR`, so a prefix comes first. */
+function aboveSeparator(text: string): string {
+  // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what it replaces
+  return text.replace(/[\0-\x02]/g, (character) => `\x02${character.charCodeAt(0)}`);
+}
+
 /** Stands for a stored value that is not JSON. */
 const UNREADABLE: unique symbol = Symbol();
 
@@ -59,7 +65,7 @@ function rankOf(value: unknown): string {
     return `2${sortableNumber(rounded)}${sortableNumber(Number(remainder))}`;
   }
   if (value instanceof Date) return `3${sortableNumber(value.getTime())}`;
-  return typeof value === "string" ? `4${value}` : "5";
+  return typeof value === "string" ? `4${aboveSeparator(value)}` : "5";
 }
 
 /** One spelling for equal values. */

@@ -42,8 +42,10 @@ function fitNumber(given: SqlValue, kind: Kind): SqlValue {
     value = /^-?\d+$/.test(value) ? BigInt(value) : Number(value);
   const number = typeof value === "number" || typeof value === "bigint" ? Number(value) : Number.NaN;
   if (kind === "real") {
-    if (Number.isFinite(number)) return number;
-    throw new Misfit("a finite number");
+    if (!Number.isFinite(number)) throw new Misfit("a finite number");
+    if (typeof value === "bigint" && BigInt(number) !== value)
+      throw new Misfit("an integer that a number holds exactly");
+    return number;
   }
   if (kind === "boolean" && number !== 0 && number !== 1) throw new Misfit("0 or 1");
   if (Number.isSafeInteger(number)) return number;
