@@ -9,7 +9,7 @@ import { compileCondition } from "./conditions.js";
 import { dependsOnRowAlone } from "./grouping.js";
 import { resolvePath } from "./path.js";
 import { badAlias, resolveAliases } from "./projection.js";
-import { type Query, refuse, SKIPPED } from "./query.js";
+import { ALL_SKIPPED, type Query, refuse, SKIPPED } from "./query.js";
 import { belongsTo, firstToMany } from "./relation-sql.js";
 import { childAlias, Scope } from "./scope.js";
 import { clause } from "./select.js";
@@ -45,10 +45,13 @@ function countOf(scope: Scope, hops: readonly Relation[], where: unknown): Fragm
   const inner = new Scope(relation.target, childAlias(owner, `~${relation.name}`));
   const isLast = rest.length === 0;
   const total = isLast ? "count(*)" : q`coalesce(sum(${countOf(inner, rest, where)}), 0)`;
-  const tests = [
-    belongsTo(relation, `${owner}.${quote(relation.owner.keyField.column)}`, inner.alias),
-    isLast && where !== undefined ? compileCondition(inner, where) : SKIPPED,
-  ].filter((test) => test !== SKIPPED);
+  const tests = [belongsTo(relation, `${owner}.${quote(relation.owner.keyField.column)}`, inner.alias)];
+  if (isLast && where !== undefined) {
+    const test = compileCondition(inner, where);
+    // It then counts all the rows, which would widen a write that filters or orders by it.
+    if (test === SKIPPED) scope.mistake ??= ALL_SKIPPED;
+    else tests.push(test);
+  }
   scope.mistake ??= inner.mistake;
   return q`(SELECT ${total} FROM ${inner.from}${clause("WHERE", tests)})`;
 }

@@ -7,6 +7,7 @@ import { type Fragment, join, q } from "../sql/fragment.js";
 import { compare, isOperator, Operand } from "../sql/operators.js";
 import { hasAggregate } from "../sql/outline.js";
 import { compileCondition, skip } from "./conditions.js";
+import { columnOperand } from "./key-space.js";
 import { resolvePath } from "./path.js";
 import { type Projection, type Query, refuse, SKIPPED } from "./query.js";
 import type { Scope } from "./scope.js";
@@ -146,7 +147,7 @@ export function columnsOf({ projection = EMPTY, scope, fields }: Query): Map<str
   const columns = new Map<string, Operand>();
   if (!projection.picked) {
     for (const field of isPerRow(projection) ? fields : [])
-      columns.set(field.name, scope.table.operand(scope.alias, field));
+      columns.set(field.name, columnOperand(scope.table, scope.alias, field));
     for (const { name, operand } of projection.groups) if (name) columns.set(name, operand);
   }
   for (const [alias, operand] of projection.outputs) columns.set(alias, operand);

@@ -67,7 +67,7 @@ export interface Query {
   distinct?: boolean;
   /** A right or full join can give rows in which the model has no part. */
   optionalRoot?: boolean;
-  /** An FTS query. */
+  /** The text of each call of `search`, one a line. */
   search?: string;
   bypassCache?: boolean;
   cacheTtl?: number;
@@ -75,6 +75,9 @@ export interface Query {
 
 /** What a condition compiles to when `skip` has dropped all of it. It is told by identity. */
 export const SKIPPED: Fragment = [];
+
+/** Why a write is refused that would rest on such a condition. */
+export const ALL_SKIPPED = "Every condition of a query was skipped.";
 
 /** A builder shows its query under this symbol. */
 export const QUERY: unique symbol = Symbol("query");

@@ -6,6 +6,7 @@ import type { NameScope } from "../sql/expression.js";
 import { type Fragment, q, quote } from "../sql/fragment.js";
 import type { Operand } from "../sql/operators.js";
 import { innerOperand } from "./inner-values.js";
+import { columnOperand } from "./key-space.js";
 import { type Path, resolveField, resolvePath } from "./path.js";
 
 /** Names in SQL that belongs to no query: each model goes by its table's name. */
@@ -19,10 +20,8 @@ export class CatalogScope implements NameScope {
 
   column(model: object, name: string): Operand {
     const table = this.catalog.tableOf(model as AnyModel);
-    const alias = this.aliasOf(table);
-    return name === "pk"
-      ? table.keyOperand(alias)
-      : table.operand(alias, resolveField(table, name, InvalidFilterError));
+    const field = name === "pk" ? undefined : resolveField(table, name, InvalidFilterError);
+    return columnOperand(table, this.aliasOf(table), field);
   }
 
   path(path: string): Operand {
@@ -95,9 +94,8 @@ export class Scope extends CatalogScope {
   operandAt({ hops, table, field, inner }: Path): Operand {
     const last = hops.at(-1);
     if (!field && last?.kind === "forward")
-      return last.owner.operand(this.follow(hops.slice(0, -1)), last.field);
-    const alias = this.follow(hops);
-    const operand = field && field !== "pk" ? table.operand(alias, field) : table.keyOperand(alias);
+      return columnOperand(last.owner, this.follow(hops.slice(0, -1)), last.field);
+    const operand = columnOperand(table, this.follow(hops), field === "pk" ? undefined : field);
     return inner ? innerOperand(operand, inner) : operand;
   }
 

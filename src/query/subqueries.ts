@@ -3,6 +3,7 @@ import type { Relation, Table, ToMany } from "../model/table.js";
 import { anyOf, type Fragment, join, q, quote } from "../sql/fragment.js";
 import { compare, Operand, type Operator, Subquery } from "../sql/operators.js";
 import { hasMember } from "./inner-values.js";
+import { asKey } from "./key-space.js";
 import type { Path } from "./path.js";
 import { SKIPPED } from "./query.js";
 import { belongsTo, ownersOf } from "./relation-sql.js";
@@ -67,7 +68,7 @@ function hasRelated(scope: Scope, path: Path, value: unknown, compile: CompileNe
   const found = exists(
     field || rest.length > 0
       ? pathCondition(inner, restOfPath, value, compile)
-      : compare(reference, operator, value),
+      : compare(asKey(reference, target), operator, value),
   );
   const listsNull =
     operator === "in" && !(value instanceof Subquery) && [...(value as Iterable<unknown>)].includes(null);

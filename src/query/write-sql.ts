@@ -7,7 +7,7 @@ import { spell } from "../sql/outline.js";
 import { nowInSeconds } from "../sql/values.js";
 import { invalidUpdate, newValue } from "./new-value.js";
 import { resolveField } from "./path.js";
-import { isWindowed, type Query } from "./query.js";
+import { ALL_SKIPPED, isWindowed, type Query } from "./query.js";
 import { clause, conditionsOf, isSelected, refuseIdleDistinct, refuseProjection } from "./select.js";
 
 export interface UpdateSql {
@@ -18,7 +18,7 @@ export interface UpdateSql {
 
 /** Says why a write cannot rest on this query, if `skip` has left it without a condition. */
 export function skipMistake({ allSkipped, search }: Query): string | undefined {
-  return allSkipped && !search ? "Every condition of a query was skipped." : undefined;
+  return allSkipped && !search ? ALL_SKIPPED : undefined;
 }
 
 function checkWritable(query: Query, method: string): void {

@@ -16,7 +16,7 @@ export class Operand {
     sql: Fragment,
     converter: Converter = anyValue,
     label: string = "an expression",
-    parts?: Operand[],
+    parts?: readonly Operand[],
   ) {
     this.sql = sql;
     this.converter = converter;

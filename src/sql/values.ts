@@ -13,6 +13,8 @@ export interface Converter {
   dated?: true;
   /** For a foreign key: the model that it points at, and the kind of that model's key. */
   target?: { name: string; kind: string };
+  /** For a key or foreign key in a query: a text that is equal for those that identify the same rows. */
+  keySpace?(): string;
   /** For a key: present where it takes instances. It answers for one whose writes are still under way. */
   pendingKey?(value: unknown): PendingKey | undefined;
   /** Present where SQL cannot compare the stored values, as with JSON: it compiles all conditions on them. */

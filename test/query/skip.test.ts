@@ -31,6 +31,12 @@ test("a nested filter with nothing left is dropped, unlike an empty one", async 
   expect(await find({ books__some: {} })).toEqual(["Austen", "Eliot"]);
 });
 
+test("a count whose condition is skipped counts all the rows", async () => {
+  const { db } = await openLibrary();
+  const query = db.select(Author).includeCount("books", { where: { year: skip } });
+  expect((await query.order()).map(({ booksCount }) => booksCount)).toEqual([3, 1, 0]);
+});
+
 test("having takes skip", async () => {
   const { db } = await openLibrary();
   const groups = db.select(Book).groupBy("authorId").annotate({ n: func.count() });
@@ -56,6 +62,13 @@ test("a write whose every condition was skipped is refused, and changes nothing"
     books.filter({ tags__none: { name: skip } }),
     books.filter({ author__in: everyAuthor }),
     books.filter({ tags__some: { books__some: { author__in: everyAuthor } } }),
+    books.includeCount("tags", { where: { name: skip } }).filter({ tagsCount__gt: 0 }),
+    books.includeCount("tags__books", { where: skip }).order("-booksCount").limit(1),
+    books.includeCount("tags__books", { where: { author__in: everyAuthor } }).filter({ booksCount__gt: 0 }),
+    books.filter({ pk__in: books.includeCount("tags", { where: not(skip) }).filter({ tagsCount: 1 }) }),
+    books.include({ known: Book.c.author.in(everyAuthor) }).filter({ known: true }),
+    books.order(Book.c.author.in(everyAuthor)).limit(1),
+    books.join(Author, Book.c.author.in(everyAuthor)),
     austen.books.filter({ year: skip }),
     classic.books.filter({ year: skip }),
   ]) {

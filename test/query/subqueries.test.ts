@@ -133,6 +133,14 @@ test("a subquery that cannot be compared is refused at the call", async () => {
     { author__in: db.select(Tag) },
     { tags__in: books.only("author") },
     { title__in: books },
+    { pk__in: db.select(Author) },
+    { pk__not_in: db.select(Author).only("pk") },
+    { pk__in: books.only("author") },
+    { author__pk__in: books },
+    { tags__pk__in: books },
+    { tags__some: { pk__in: books } },
+    Book.c.pk.in(db.select(Tag)),
+    func.coalesce(Book.c.authorId, 0).in(books),
     { year__in: books.only("title") },
     { year__in: books.fields(["title", "year"]) },
     { year__in: books.exclude(["title"]) },
@@ -142,6 +150,41 @@ test("a subquery that cannot be compared is refused at the call", async () => {
   ])
     expect(() => books.filter(filter)).toThrow(TypeError);
   expect(() => books.filter({ year__in: books.groupBy("year") })).toThrow(InvalidProjectionError);
+});
+
+test("models whose key is a foreign key share the keys of its target, and no others", async () => {
+  const User = AsyncBaseModel.define("User", { id: primary(z.int()) });
+  const Team = AsyncBaseModel.define("Team", { id: primary(z.int()) });
+  const Profile = AsyncBaseModel.define("Profile", { user: primary(AsyncForeignKey(User)) });
+  const Login = AsyncBaseModel.define("Login", { user: primary(AsyncForeignKey(User)) });
+  const Photo = AsyncBaseModel.define("Photo", { profile: AsyncForeignKey(Profile) });
+  class Admin extends User {}
+  const db = await open({ models: [User, Team, Profile, Login, Photo] });
+  await db.bulkInsert([1, 2, 3].map((id) => new User({ id })));
+  await db.bulkInsert([1, 2].map((userId) => new Profile({ userId })));
+  await db.insert(new Login({ userId: 2 }));
+  await db.insert(new Team({ id: 3 }));
+  await db.insert(new Photo({ profileId: 2 }));
+  const [users, teams, profiles, logins, photos] = [User, Team, Profile, Login, Photo].map((model) =>
+    db.select(model),
+  );
+  for (const [query, filter, count] of [
+    [users, { pk__in: profiles }, 2],
+    [users, { id__in: photos.only("profile") }, 1],
+    [users, { pk__in: db.select(Admin) }, 3],
+    [users, { pk__in: teams.only("id") }, 1],
+    [profiles, { pk__in: users }, 2],
+    [profiles, { pk__in: logins }, 1],
+    [photos, { profile__in: logins }, 1],
+  ])
+    expect(await query.filter(filter).count()).toBe(count);
+  for (const [query, filter] of [
+    [users, { id__in: teams }],
+    [users, { pk__in: photos }],
+    [teams, { pk__in: profiles }],
+    [profiles, { pk__in: photos }],
+  ])
+    expect(() => query.filter(filter)).toThrow(TypeError);
 });
 
 test("fields and relations that are named like the operators win over them", async () => {

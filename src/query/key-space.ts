@@ -1,0 +1,24 @@
+// Tells whose keys a column holds, since those of two models look alike.
+import type { Field } from "../model/definition.js";
+import type { Table } from "../model/table.js";
+import { Operand } from "../sql/operators.js";
+
+/** The table that the values of these fields come from. A key that is a foreign key holds its target's keys. */
+function keySpace(table: Table, fields: readonly Field[] = table.definition.key): string {
+  return fields
+    .map(({ foreignKey }) => (foreignKey ? keySpace(table.catalog.targetOf(table, foreignKey)) : table.sql))
+    .join();
+}
+
+/** Marks an operand as holding the table's keys, or those that one of its foreign keys points at. */
+export function asKey({ sql, converter, label, parts }: Operand, table: Table, fields?: Field[]): Operand {
+  return new Operand(sql, { ...converter, keySpace: () => keySpace(table, fields) }, label, parts);
+}
+
+/** A field, or without one the whole key. It is marked if it holds keys. */
+export function columnOperand(table: Table, alias: string, field?: Field): Operand {
+  if (!field) return asKey(table.keyOperand(alias), table);
+  const operand = table.operand(alias, field);
+  const holdsKeys = field.foreignKey || (field.primary && table.definition.key.length === 1);
+  return holdsKeys ? asKey(operand, table, [field]) : operand;
+}
