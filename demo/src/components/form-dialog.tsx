@@ -8,7 +8,7 @@ import {
   useRef,
   useState,
 } from "react";
-import { SqliterError } from "sqliter-web";
+import { SqliterError, ValidationError } from "sqliter-web";
 import { ZodError } from "zod";
 import { track } from "../state/activity";
 
@@ -18,7 +18,7 @@ type Messages = Record<string, string>;
 const MessagesContext = createContext<Messages>({});
 
 function messagesOf(error: unknown): Messages {
-  if (error instanceof ZodError) {
+  if (error instanceof ZodError || error instanceof ValidationError) {
     return Object.fromEntries(error.issues.map(({ path, message }) => [path[0] ?? "form", message]));
   }
   if (error instanceof SqliterError && error.constraint === "unique") {
