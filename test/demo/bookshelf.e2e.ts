@@ -209,7 +209,7 @@ test("a book is added from the keyboard, and the panel shows its SQL and time", 
   await listed(page).toContain("Persuasion");
   await eventually(() => page.locator(":focus").textContent()).toBe("Add book");
   await eventually(() => page.locator("details", { hasText: "Add book" }).allTextContents()).toEqual([
-    expect.stringMatching(/^Add book [\d.]+ m?s.*INSERT INTO "books"/),
+    expect.stringMatching(/^Add book [\d.]+ m?s.*INSERT INTO "books"/s),
   ]);
 });
 
