@@ -309,7 +309,7 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   }
 
   /**
-   * Removes repeats: instances that a join repeats, or equal rows of `values`.
+   * Removes repeats: instances that a join repeats, or rows that are equal in their `values` or their `only` field.
    *
    * @example
    * db.select(Book).values({ year: Book.c.year }).distinct();
@@ -343,7 +343,8 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
   }
 
   /**
-   * Picks labelled expressions as the rows of `fetchDicts`. Beside an aggregate, they make the groups.
+   * Picks labelled expressions as the rows of `fetchDicts`. Beside an aggregate, they make the groups; beside a single
+   * `min` or `max`, they come from the row that has it.
    *
    * @example
    * db.select(Book).values({ title: Book.c.title.upper(), year: Book.c.year });

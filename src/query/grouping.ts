@@ -16,8 +16,13 @@ export function dependsOnRowAlone(sql: Fragment): boolean {
   return aggregates.length === 0 && !unstable;
 }
 
-/** Starts the message of a statement that `oneValueChecks` has failed. */
+/** Starts the message of a statement that `orFail` has failed. */
 export const SEVERAL_VALUES = "Rows that groupBy, an aggregate or distinct merges differ in ";
+
+/** A condition that fails the statement unless `test` holds. `difference` says what the merged rows differ in. */
+export function orFail(test: Fragment, difference: string): Fragment {
+  return q`iif(${test}, 1, sqliter_fail(${bound(SEVERAL_VALUES + difference)}))`;
+}
 
 /**
  * Conditions for `HAVING` that fail the statement where one of `terms` has several values in a group, of which SQLite
@@ -30,10 +35,11 @@ export function oneValueChecks(
   return terms.flatMap(({ sql, label }) => {
     const { aggregates, columns, constant, unstable } = outline(sql, keys);
     const values = aggregates.length > 0 || unstable ? [...new Set(columns)] : constant ? [] : [sql];
-    const message = bound(`${SEVERAL_VALUES}${label}. Group by it, or take its func.min() or func.max().`);
-    return values.map(
-      (value) =>
-        q`iif(min(${value}) IS max(${value}) AND count(${value}) IN (0, count(*)), 1, sqliter_fail(${message}))`,
+    return values.map((value) =>
+      orFail(
+        q`min(${value}) IS max(${value}) AND count(${value}) IN (0, count(*))`,
+        `${label}. Group by it, or take its func.min() or func.max().`,
+      ),
     );
   });
 }

@@ -1,12 +1,21 @@
 // Puts a projection together as a SELECT: of plain rows, of groups, or of one row of totals.
 import { warnOnce } from "../arguments.js";
-import { type Fragment, join, q } from "../sql/fragment.js";
+import { type Fragment, join, q, render } from "../sql/fragment.js";
 import type { Operand } from "../sql/operators.js";
 import { hasAggregate, outline } from "../sql/outline.js";
-import { dependsOnRowAlone, oneValueChecks, UNGROUPED } from "./grouping.js";
+import { dependsOnRowAlone, oneValueChecks, orFail, UNGROUPED } from "./grouping.js";
 import { columnsOf, isPerRow } from "./projection.js";
 import { isWindowed, type Projection, type Query, refuse } from "./query.js";
-import { ascending, BEST_RANK, defaultOrder, fullOrder, isInPage, keyColumns, selectSql } from "./select.js";
+import {
+  ascending,
+  BEST_RANK,
+  defaultOrder,
+  fullOrder,
+  isFirstOfEqual,
+  isInPage,
+  keyColumns,
+  selectSql,
+} from "./select.js";
 
 /** Constants are left out, because SQLite takes a number in `GROUP BY` or `ORDER BY` for a column's position. */
 function plainOutputs({ outputs }: Projection): Operand[] {
@@ -69,35 +78,64 @@ function withEarlyPage(query: Query, projection: Projection, keys: readonly Frag
   return { ...query, limit: query.limit ?? limit, offset: query.offset ?? offset };
 }
 
-/** `distinct` works on a statement's result, so it cannot keep an aggregate from seeing repeats, or sort by what it drops. */
-function checkDistinct(query: Query, projection: Projection, columns: Fragment[], keys: Fragment[]): void {
-  const { input, counts } = projection;
-  const own = [...projection.outputs].flatMap(([alias, { sql }]) => (counts.includes(alias) ? [] : [sql]));
-  const seesRepeats = (): boolean =>
-    outline(join([...own, ...projection.having])).aggregates.some((name) => !/^m(in|ax)$| /.test(name));
-  if (input?.distinct && query.scope.joined.size > 0 && seesRepeats()) {
-    const remedy = "Give the aggregate { distinct: true }, or filter by a path in place of the join.";
-    throw refuse(query, `distinct does not keep a join's repeats from an aggregate. ${remedy}`);
-  }
-  const isShown = (sql: Fragment): boolean => outline(sql, columns).constant;
-  const hidden = query.distinct && !keys.every(isShown) && query.order.find(({ sql }) => !isShown(sql));
-  if (hidden)
-    throw refuse(query, `Distinct groups cannot be ordered by ${hidden.label}, which they leave out.`);
+/**
+ * Gives a `distinct` between a join and the aggregates its meaning, which SQL's `DISTINCT` on the result has not.
+ * `used` is all that the statement shows, tests, groups or sorts by.
+ */
+function withoutRepeats(query: Query, projection: Projection, used: Fragment): [Query, checks: Fragment[]] {
+  const { input, counts, outputs } = projection;
+  const aliases = [...query.scope.joined.values()].map((alias) => `${alias}.`);
+  if (!input?.distinct || aliases.length === 0) return [query, []];
+  const readsJoin = (text: string): boolean => aliases.some((alias) => text.includes(alias));
+  const counted = counts.map((alias) => (outputs.get(alias) as Operand).sql);
+  const sums = outline(used, counted).aggregates.filter(
+    (call) => !/^(m(in|ax) |\w+ \(distinct )/i.test(call),
+  );
+  // The rows of the only joined model are what such aggregates are meant to see.
+  if (sums.every((call) => aliases.length === 1 && readsJoin(call))) return [query, []];
+  const keys = keyColumns(query);
+  // Raw SQL may name a joined column without its table.
+  const { sql, volatile } = render(used, () => undefined);
+  if (!volatile && !query.optionalRoot && !readsJoin(sql))
+    return [{ ...query, where: [...query.where, isFirstOfEqual(query, keys)] }, []];
+  const key = join(
+    keys.map((part) => q`quote(${part})`),
+    " || ',' || ",
+  );
+  const problem = "their joined rows, which a count or sum would see. Give it { distinct: true }.";
+  return [query, [orFail(q`count(*) = count(DISTINCT ${key})`, problem)]];
 }
 
 function groupsSql(given: Query, projection: Projection, columns: Operand[]): Fragment {
   const { groups, outputs, having } = projection;
   const perRow = isPerRow(projection);
+  const isGrouped = perRow || groups.length > 0;
+  const shown = [...outputs].map(([alias, { sortKey }]) => ({ sql: sortKey, label: `"${alias}"` }));
+  const used = join([
+    ...[...shown, ...given.order, ...groups.map(({ operand }) => operand)].map(({ sql }) => sql),
+    ...having,
+  ]);
+  // Beside a single min or max, SQLite takes all other values from the row that has it. Without groupBy, a further
+  // aggregate makes groups of them instead.
+  const [extreme = "", rival] = new Set(
+    outline(used).aggregates.filter((call) => !isGrouped || /^m(in|ax) /.test(call)),
+  );
+  const picksRow =
+    !rival && /^m(in|ax) \((?!distinct )/i.test(extreme) && shown.some(({ sql }) => hasAggregate(sql));
   // Without groupBy, the outputs that are not aggregates make the groups.
-  const named = groups.length > 0 ? groups.map(({ operand }) => operand) : plainOutputs(projection);
+  const named = isGrouped || picksRow ? groups.map(({ operand }) => operand) : plainOutputs(projection);
   const keys = perRow ? keyColumns(given) : sortKeys(named);
   const known = perRow ? keys : spellings(named);
-  const query = withEarlyPage(given, projection, keys);
-  checkDistinct(query, projection, spellings(columns), keys);
+  const [query, repeatChecks] = withoutRepeats(withEarlyPage(given, projection, keys), projection, used);
+  // `distinct` works on a statement's result, so it cannot sort by what it drops.
+  const isShown = (sql: Fragment): boolean => outline(sql, spellings(columns)).constant;
+  const hidden = query.distinct && !keys.every(isShown) && query.order.find(({ sql }) => !isShown(sql));
+  if (hidden)
+    throw refuse(query, `Distinct groups cannot be ordered by ${hidden.label}, which they leave out.`);
   const order = keys.length > 0 ? query.order : [];
-  const check: typeof oneValueChecks = perRow && query.scope.joined.size === 0 ? () => [] : oneValueChecks;
+  const check: typeof oneValueChecks =
+    picksRow || (perRow && query.scope.joined.size === 0) ? () => [] : oneValueChecks;
   const tested = having.map((sql) => ({ sql, label: "a value in having" }));
-  const shown = [...outputs].map(([alias, { sortKey }]) => ({ sql: sortKey, label: `"${alias}"` }));
   return selectSql(
     query,
     columnsSql(query, columns),
@@ -105,7 +143,7 @@ function groupsSql(given: Query, projection: Projection, columns: Operand[]): Fr
     {
       keys,
       // What a group would show is checked last, so that `having` can drop the group first.
-      having: [...check(tested, known), ...having, ...check([...shown, ...order], known)],
+      having: [...repeatChecks, ...check(tested, known), ...having, ...check([...shown, ...order], known)],
     },
   );
 }

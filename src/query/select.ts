@@ -1,8 +1,10 @@
 // Puts a query's fragments together as a SELECT.
+import type { Field } from "../model/definition.js";
 import { allOf, bound, type Fragment, join, q } from "../sql/fragment.js";
+import { hasAggregate } from "../sql/outline.js";
 import { type Grouping, oneValueChecks, UNGROUPED } from "./grouping.js";
 import { isPerRow } from "./projection.js";
-import { isWindowed, type OrderKey, type Query, refuse } from "./query.js";
+import { isWindowed, type OrderKey, type Query, refuse, startQuery } from "./query.js";
 import { isMatch, RANK, rankedMatches } from "./search.js";
 
 /** The relevance of a group of rows. */
@@ -50,6 +52,10 @@ export function conditionsOf(query: Query, ranked: boolean = false): Fragment[] 
   if (search !== undefined && !ranked) conditions.push(isMatch(scope, search));
   if (query.optionalRoot && (!projection || isPerRow(projection)))
     conditions.push(q`${keyColumns(query)[0] as Fragment} IS NOT NULL`);
+  if (isDistinctByFields(query)) {
+    const values = (query.named as Field[]).map((field) => scope.table.operand(scope.alias, field).sortKey);
+    conditions.push(isFirstOfEqual(query, values, query.order));
+  }
   return conditions;
 }
 
@@ -70,14 +76,22 @@ function instanceGrouping(query: Query, order: readonly OrderKey[]): Grouping {
   return having.length > 0 ? { keys, having } : UNGROUPED;
 }
 
-/** The key is always loaded, so `only("year").distinct()` would give every row, and not every year. */
-export function refuseIdleDistinct(query: Query): void {
-  const { distinct, keyUnasked, scope, projection } = query;
-  if (!distinct || !keyUnasked || scope.joined.size > 0 || projection?.picked || projection?.groups.length)
-    return;
-  const message =
-    "distinct removes nothing after only or fields, as the key is always loaded. Use values or groupBy.";
-  throw refuse(query, message);
+/**
+ * Whether `distinct` compares the fields that `only` or `fields` named. The key is always loaded, so SQL's `DISTINCT`
+ * would give every row for `only("year")`, and not every year.
+ */
+export function isDistinctByFields(query: Query): boolean {
+  const { keyUnasked, scope, projection } = query;
+  const isOfInstances = !projection?.picked && !projection?.groups.length;
+  return Boolean((projection?.input ?? query).distinct && keyUnasked && !scope.joined.size && isOfInstances);
+}
+
+function orderTerms(order: readonly OrderKey[], byColumn?: unknown): Fragment[] {
+  return order.map(({ sql, descending, nulls }, at) => [
+    byColumn ? orderColumn(at) : sql,
+    descending ? " DESC" : "",
+    nulls ? ` NULLS ${nulls.toUpperCase()}` : "",
+  ]);
 }
 
 /** A union can be ordered only by its own columns. With `ranges`, each order key is selected under this name. */
@@ -91,14 +105,8 @@ export function selectSql(
   order: readonly OrderKey[] = defaultOrder(query),
   { keys, having }: Grouping = instanceGrouping(query, order),
 ): Fragment {
-  refuseIdleDistinct(query);
   const { scope, search, limit, offset, ranges } = query;
   const ranked = search !== undefined && order.some(({ sql }) => sql === RANK || sql === BEST_RANK);
-  const terms = order.map(({ sql, descending, nulls }, at) => [
-    ranges ? orderColumn(at) : sql,
-    descending ? " DESC" : "",
-    nulls ? ` NULLS ${nulls.toUpperCase()}` : "",
-  ]);
   const select = (range: readonly Fragment[]): Fragment => [
     query.distinct ? "SELECT DISTINCT " : "SELECT ",
     columns,
@@ -112,7 +120,7 @@ export function selectSql(
   ];
   return [
     ranges ? join(ranges.map(select), " UNION ALL ") : select([]),
-    list("ORDER BY", terms),
+    list("ORDER BY", orderTerms(order, ranges)),
     // With a bare parameter as its limit, SQLite compiles the statement again for every run.
     isWindowed(query) ? q` LIMIT +${bound(limit ?? -1)}${offset ? q` OFFSET ${bound(offset)}` : ""}` : "",
   ];
@@ -127,11 +135,30 @@ export function isSelected(query: Query): Fragment {
   return isAmong(query, keyColumns(query));
 }
 
+/** The `rowKeys` for `IN`, which never matches the `NULL` that an outer join leaves. */
+function matchableKeys(query: Query): Fragment[] {
+  const keys = rowKeys(query);
+  return query.scope.joined.size > 0 ? keys.map((key) => q`ifnull(${key}, x'')`) : keys;
+}
+
 /** A condition on the query's own rows, joined ones too, that holds for those within its limit and offset. */
 export function isInPage(query: Query): Fragment {
-  // An outer join leaves keys NULL, which IN never matches.
-  const keys = rowKeys(query);
-  return isAmong(query, query.scope.joined.size > 0 ? keys.map((key) => q`ifnull(${key}, x'')`) : keys);
+  return isAmong(query, matchableKeys(query));
+}
+
+/** A condition on the query's own rows, joined ones too. Of those with equal `values`, it holds for the first in `order`. */
+export function isFirstOfEqual(
+  { scope, where, search }: Query,
+  values: readonly Fragment[],
+  order: readonly OrderKey[] = [],
+): Fragment {
+  const rows = { ...startQuery(scope.table), scope, where, search };
+  const keys = matchableKeys(rows);
+  const terms = [...orderTerms(order.filter(({ sql }) => !hasAggregate(sql))), ...keys];
+  const firsts = keys.map(
+    (key) => q`first_value(${key}) OVER (${list("PARTITION BY", values)} ORDER BY ${join(terms)})`,
+  );
+  return q`(${join(keys)}) IN (${selectSql(rows, join(firsts), [])})`;
 }
 
 export function refuseProjection(query: Query, method: string): void {

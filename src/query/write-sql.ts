@@ -7,8 +7,8 @@ import { spell } from "../sql/outline.js";
 import { nowInSeconds } from "../sql/values.js";
 import { invalidUpdate, newValue } from "./new-value.js";
 import { resolveField } from "./path.js";
-import { ALL_SKIPPED, isWindowed, type Query } from "./query.js";
-import { clause, conditionsOf, isSelected, refuseIdleDistinct, refuseProjection } from "./select.js";
+import { ALL_SKIPPED, isWindowed, type Query, refuse } from "./query.js";
+import { clause, conditionsOf, isDistinctByFields, isSelected, refuseProjection } from "./select.js";
 
 export interface UpdateSql {
   statement: Fragment;
@@ -24,7 +24,7 @@ export function skipMistake({ allSkipped, search }: Query): string | undefined {
 function checkWritable(query: Query, method: string): void {
   refuseMistake(query.scope.mistake ?? skipMistake(query));
   refuseProjection(query, method);
-  refuseIdleDistinct(query);
+  if (isDistinctByFields(query)) throw refuse(query, `${method} does not work on distinct values of fields.`);
 }
 
 function whereClause(query: Query): Fragment {

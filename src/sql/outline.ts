@@ -2,7 +2,7 @@
 import { type Fragment, literal, render } from "./fragment.js";
 
 export interface Outline {
-  /** The calls of aggregates: each name in lower case, with ` distinct` after it if it takes values once. */
+  /** The calls of aggregates: each name in lower case, then its tokens with spaces between them: `sum (DISTINCT x)`. */
   aggregates: string[];
   /** The quoted `alias.column`s that stand outside aggregates and subqueries. */
   columns: string[];
@@ -41,6 +41,10 @@ function word(node: Node | undefined): string {
   return typeof node === "string" ? node.toLowerCase() : "";
 }
 
+function textOf(nodes: readonly Node[]): string {
+  return nodes.map((node) => (typeof node === "string" ? node : `(${textOf(node)})`)).join(" ");
+}
+
 function visit(nodes: readonly Node[], found: Outline): void {
   for (let at = 0; at < nodes.length; at++) {
     const node = nodes[at] as Node;
@@ -60,7 +64,7 @@ function visit(nodes: readonly Node[], found: Outline): void {
     if (!AGGREGATE.test(name) || (/^m(in|ax)/.test(name) && next.includes(","))) continue;
     const end = at + (word(nodes[at + 2]) === "filter" ? 3 : 1);
     if (word(nodes[end + 1]) === "over") continue;
-    found.aggregates.push(word(next[0]) === "distinct" ? `${name} distinct` : name);
+    found.aggregates.push(`${name} ${textOf(nodes.slice(at + 1, end + 1))}`);
     at = end;
   }
 }

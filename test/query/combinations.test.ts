@@ -11,6 +11,7 @@ import {
 } from "sqliter-web";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
+import { pagesOf } from "../read/pages";
 import { Author, Book, Publisher, Tag } from "../support/library";
 import { failure, names, open, openLibrary, titles } from "../support/open";
 import { collectWarnings } from "../support/warnings";
@@ -46,6 +47,27 @@ describe("aggregates", () => {
     expect(await authors.order(n).fetchDicts()).toEqual([{ a: 2 }, { a: 1 }]);
     expect(await authors.having({ a: 1 }).fetchDicts()).toHaveLength(3);
     expect(await books.filter({ pk: 0 }).values({ k: sql`7`, n }).fetchDicts()).toEqual([{ k: 7, n: 0 }]);
+  });
+
+  test("values beside a single min or max are those of the row that has it", async () => {
+    const { db } = await openLibrary();
+    const books = db.select(Book);
+    const [first, last] = [func.min("year"), func.max("year")];
+    for (const query of [
+      books.values({ title, last }),
+      books.values({ title }).annotate({ last }),
+      books.values({ title, last: sql`MAX(year)` }).having({ last__gt: 0 }).order("last"),
+    ])
+      expect(await query.fetchDicts()).toEqual([{ title: "Middlemarch", last: 1871 }]);
+    expect(await books.values({ title, first }).fetchDicts()).toEqual([{ title: "Emma", first: 1815 }]);
+    const groups = books.groupBy("author");
+    expect(await groups.values({ title, last, n }).order("-title").fetchDicts()).toEqual([
+      { title: "Persuasion", last: 1817, n: 3 },
+      { title: "Middlemarch", last: 1871, n: 1 },
+    ]);
+    await expectRefusal(() => groups.values({ title, first, last }).fetchDicts(), '"title"');
+    for (const others of [{ first }, { n }])
+      expect(await books.values({ authorId, last, ...others }).fetchDicts()).toHaveLength(2);
   });
 
   test("subqueries, windows and the scalar max in raw SQL are not aggregates", async () => {
@@ -124,33 +146,70 @@ describe("aggregates", () => {
 });
 
 describe("distinct", () => {
-  test("it is refused where the loaded key would make it idle", async () => {
+  test("after only or fields it keeps the first row of each value, and a write refuses it", async () => {
     const { db } = await openLibrary();
     const books = db.select(Book);
+    const keys = (rows) => rows.map(({ pk }) => pk);
     for (const query of [
       books.only("authorId").distinct(),
       books.distinct().fields(["authorId"]),
-      books.exclude(["pk", "title"]).distinct(),
+      books.exclude(["pk", "title", "year", "createdAt", "updatedAt"]).distinct(),
     ]) {
-      for (const method of ["fetchAll", "fetchLast", "count", "exists", "delete"])
-        await expectRefusal(() => query[method](), "values");
-      await expectRefusal(() => query.iterate().next(), "values");
-      expect(await new Promise((resolve) => query.live().subscribe(resolve, resolve))).toBeInstanceOf(
-        InvalidProjectionError,
-      );
+      expect(keys(await query.order())).toEqual([1, 4]);
+      expect(keys(await query.order("-year"))).toEqual([4, 2]);
+      expect(keys(await query.filter({ pk__gt: 1 }).limit(1))).toEqual([2]);
+      expect((await query.order("-year").limit(2).fetchLast()).pk).toBe(2);
+      expect([await query.count(), await query.offset(2).exists()]).toEqual([2, false]);
+      expect(await query.annotate({ n }).fetchDicts()).toEqual([{ n: 2 }]);
+      expect((await pagesOf(query, 1)).flat()).toEqual([1, 4]);
+      const seen = [];
+      for await (const book of query.iterate({ batchSize: 1 })) seen.push(book);
+      expect(keys(seen)).toEqual([1, 4]);
+      await expectRefusal(() => query.delete(), "distinct");
+      await expectRefusal(() => query.update({ year: 1 }), "distinct");
     }
+    const firsts = (query) => query.only("authorId").distinct().order();
+    for (const refine of [firsts, (query) => firsts(query).limit(5)]) {
+      const tags = await db.select(Tag).prefetchRelated({ books: refine }).order();
+      expect(tags.map((tag) => keys(tag.books.loaded))).toEqual([[1, 4], [2]]);
+    }
+    expect(await names(db.select(Author).filter({ pk__in: firsts(books).offset(1) }))).toEqual(["Eliot"]);
+    expect(await books.only("authorId").annotate({ n }).distinct().fetchDicts()).toEqual([{ n: 4 }]);
     expect(await books.fields(["pk", "authorId"]).distinct().count()).toBe(4);
     expect(await db.select(Tag).only("name").distinct().count()).toBe(2);
     expect(await names(withBooks(db).only("name").distinct().order())).toEqual(["Austen", "Eliot"]);
   });
 
-  test("it is refused before an aggregate that would still see a join's repeats", async () => {
+  test("after a join it lets aggregates see each instance once", async () => {
     const { db } = await openLibrary();
     const authors = withBooks(db).distinct();
-    await expectRefusal(() => authors.annotate({ n }).fetchDicts(), "distinct: true");
-    const safe = { n: func.count("pk", { distinct: true }), last: func.max("name") };
-    expect(await authors.annotate(safe).fetchDicts()).toEqual([{ n: 2, last: "Eliot" }]);
+    const totals = { n, sum: func.sum("pk"), mean: func.avg("pk") };
+    expect(await authors.annotate(totals).fetchDicts()).toEqual([{ n: 2, sum: 3, mean: 1.5 }]);
+    expect(await authors.filter(year.gt(1816)).annotate({ n }).fetchDicts()).toEqual([{ n: 2 }]);
+    expect(await authors.limit(1).annotate({ n }).fetchDicts()).toEqual([{ n: 1 }]);
+    expect(await authors.groupBy("name").annotate({ n }).fetchDicts()).toMatchObject([{ n: 1 }, { n: 1 }]);
+    expect(await withBooks(db, "left").distinct().annotate({ n }).fetchDicts()).toEqual([{ n: 3 }]);
+    const safe = { n: func.count("pk", { distinct: true }), last: func.max(year) };
+    expect(await authors.annotate(safe).fetchDicts()).toEqual([{ n: 2, last: 1871 }]);
     expect(await authors.withCount("books").fetchDicts()).toMatchObject([{ count: 3 }, { count: 1 }]);
+  });
+
+  test("with joined columns, aggregates see the joined rows unless that counts an instance twice", async () => {
+    const { db } = await openLibrary();
+    const authors = withBooks(db).distinct();
+    const sum = func.sum(year);
+    expect(await authors.groupBy("name").annotate({ sum }).fetchDicts()).toEqual([
+      { name: "Austen", sum: 1815 + 1817 },
+      { name: "Eliot", sum: 1871 },
+    ]);
+    await expectRefusal(() => authors.annotate({ n, sum }).fetchDicts(), "distinct: true");
+    await expectRefusal(() => authors.annotate({ sum: sql`sum(year)` }).fetchDicts(), "distinct: true");
+    const books = db.select(Book).join(Author, authorId.eq(Author.c.pk)).distinct();
+    expect(await books.annotate({ n }).fetchDicts()).toEqual([{ n: 4 }]);
+    expect(await books.values({ name: Author.c.name, n }).fetchDicts()).toEqual([
+      { name: "Austen", n: 3 },
+      { name: "Eliot", n: 1 },
+    ]);
   });
 
   test("distinct groups are ordered only by what they show", async () => {
