@@ -6,7 +6,7 @@ import { skip } from "../query/conditions.js";
 import type { Changes, Explained, Having, Where, WithKeys } from "../query/filter-types.js";
 import { addIncluded, addIncludedCount } from "../query/included.js";
 import { addOrder, type OrderOptions } from "../query/order.js";
-import type { FieldPath, Names, RelationPath } from "../query/path-types.js";
+import type { FieldPath, Names, Problem, RelationPath } from "../query/path-types.js";
 import { addPrefetch } from "../query/prefetches.js";
 import { addCount, addGroups, addHaving, addOutputs } from "../query/projection.js";
 import { checkCount, checkTtl, QUERY, type Query, withMistake } from "../query/query.js";
@@ -32,6 +32,7 @@ import type {
   Joined,
   LiveResult,
   Loaded,
+  NoField,
   Only,
   OrderPath,
   Outputs,
@@ -140,8 +141,13 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
    * @example
    * db.select(Book).fields(["title", "year"]);
    */
-  fields<const K extends Selectable<T>>(names: readonly K[]): AsyncQueryBuilder<T, Only<T, R, K>, D> {
-    return this.#next(narrowFields(this.#query, names, false), checkRead("fields", arguments, 1));
+  fields<const K extends Selectable<T>>(
+    names: readonly (K | Problem<NoField>)[],
+  ): AsyncQueryBuilder<T, Only<T, R, K>, D> {
+    return this.#next(
+      narrowFields(this.#query, names as readonly K[], false),
+      checkRead("fields", arguments, 1),
+    );
   }
 
   /**
@@ -150,8 +156,13 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
    * @example
    * db.select(Book).exclude(["year"]);
    */
-  exclude<const K extends Selectable<T>>(names: readonly K[]): AsyncQueryBuilder<T, Without<T, R, K>, D> {
-    return this.#next(narrowFields(this.#query, names, true), checkRead("exclude", arguments, 1));
+  exclude<const K extends Selectable<T>>(
+    names: readonly (K | Problem<NoField>)[],
+  ): AsyncQueryBuilder<T, Without<T, R, K>, D> {
+    return this.#next(
+      narrowFields(this.#query, names as readonly K[], true),
+      checkRead("exclude", arguments, 1),
+    );
   }
 
   /**
@@ -160,8 +171,8 @@ export class AsyncQueryBuilder<T, R = T, D = unknown> implements PromiseLike<R[]
    * @example
    * db.select(Book).only("title");
    */
-  only<const K extends Selectable<T>>(name: K): AsyncQueryBuilder<T, Only<T, R, K>, D> {
-    return this.#next(narrowFields(this.#query, [name], false), checkRead("only", arguments, 1));
+  only<const K extends Selectable<T>>(name: K | Problem<NoField>): AsyncQueryBuilder<T, Only<T, R, K>, D> {
+    return this.#next(narrowFields(this.#query, [name as K], false), checkRead("only", arguments, 1));
   }
 
   /**

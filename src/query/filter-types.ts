@@ -189,7 +189,7 @@ type Complaint<T, W, K extends keyof W, Stated = Extract<Checked<T, W>[K], Probl
     ? never
     : [Stated] extends [never]
       ? Misfit<T, K, Checked<T, W>[K], W[K]>
-      : Stated["~problem" & keyof Stated];
+      : Stated["a correction" & keyof Stated];
 
 /** The sentences about all the keys of `W` that do not fit, those of nested filters too. */
 type Complaints<T, W> = W extends unknown ? { [K in keyof W]-?: Complaint<T, W, K> }[keyof W] : never;

@@ -23,7 +23,8 @@ export type Names<T> = keyof T & string;
 
 /** Stands where a type was expected, so that the compiler's message reads as a sentence. */
 export interface Problem<Message extends string> {
-  readonly "~problem": Message;
+  /** The compiler says that this is missing. */
+  readonly "a correction": Message;
 }
 
 /** Whether `Name` is a built-in timestamp of `T`, and not a field of the user's. */
@@ -191,16 +192,26 @@ export type InnerKeys<T> =
   | { [K in Names<ValuesOf<T>>]: HasKey<K, ValuesOf<T>[K]> }[Names<ValuesOf<T>>]
   | `${Names<ListsOf<T>>}__${Quantifier}`;
 
-/** `Path` if it names a value, else the valid paths. Plain `string` is left to the check at run time. */
+/** A wrong path. The compiler prints the message, and an editor still completes from the valid paths. */
+export type WrongPath<Message extends string, T, End extends "links" | "lists" | "values"> =
+  Problem<Message> | Hints<T, End extends "lists" ? "all" : "links", End>;
+
+/** `Path` if it names a value. Plain `string` is left to the check at run time. */
 export type FieldPath<T, Path> = string extends Path
   ? Path
   : [ValueAt<T, Path>] extends [never]
-    ? Hints<T, "links", "values">
+    ? WrongPath<`There is no field ${Path & string}`, T, "values">
     : Path;
 
-/** `Path` if it is a valid path of relations, else the valid paths. */
+/** `Path` if it is a valid path of relations. */
 export type RelationPath<T, Path, Kind extends Via, End extends "links" | "lists"> = string extends Path
   ? Path
   : IsRelationPath<T, Path, Kind, End> extends true
     ? Path
-    : Hints<T, Kind, End>;
+    : WrongPath<
+        End extends "links"
+          ? `There is no foreign key ${Path & string}. For a to-many relation, use prefetchRelated`
+          : `There is no to-many relation ${Path & string} to count`,
+        T,
+        End
+      >;

@@ -1,11 +1,7 @@
 // The types of prefetches and included values. Members named `~…` carry types and have no value.
 import type { Simplify } from "../model/types.js";
-import type { Hints, LinksOf, ListsOf, Names, Problem, RelationsOf, ValuesOf } from "./path-types.js";
+import type { LinksOf, ListsOf, Names, Problem, RelationsOf, ValuesOf, WrongPath } from "./path-types.js";
 import type { Head, Under } from "./result-types.js";
-
-/** A wrong path. The compiler prints the message, and an editor still completes from the valid paths. */
-export type WrongPath<Message extends string, T, End extends "lists" | "values"> =
-  Problem<Message> | Hints<T, End extends "lists" ? "all" : "links", End>;
 
 /** The model at the end of a path of relations, or `never`. */
 export type TargetAt<T, Path> = Path extends keyof RelationsOf<T>

@@ -3,11 +3,13 @@
 import type { Simplify } from "../model/types.js";
 import type { UntypedSql } from "../sql/expression.js";
 import type { Aggregated } from "../sql/func.js";
-import type { FieldPath, LinksOf, Names, Problem, ValueAt, ValuesOf } from "./path-types.js";
-import type { WrongPath } from "./related-types.js";
+import type { FieldPath, LinksOf, Names, Problem, ValueAt, ValuesOf, WrongPath } from "./path-types.js";
 
 /** A name that `fields`, `exclude` and `only` accept. */
 export type Selectable<T> = Names<ValuesOf<T>> | Names<LinksOf<T>>;
+
+/** The message for a name that is not `Selectable`. */
+export type NoField = "The model has no field of this name";
 
 /** The fields that every instance has loaded. */
 export type KeyNames<T> = T extends { readonly "~shape": { key: infer K } } ? K : never;

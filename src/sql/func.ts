@@ -16,9 +16,10 @@ import { anyValue, type Converter } from "./values.js";
 type AggregateName = "count" | "sum" | "avg" | "min" | "max";
 
 /** An aggregate over a field given by name. Its type is worked out where the model is known. */
-export type FieldAggregate<Name extends AggregateName, Path extends string> = Expression<UntypedSql> & {
+export interface FieldAggregate<Name extends AggregateName, Path extends string>
+  extends Expression<UntypedSql> {
   readonly "~aggregate": [Name, Path];
-};
+}
 
 /** What an aggregate gives for values of type `T`. */
 export type Aggregated<Name, T> = Name extends "count"

@@ -2,10 +2,11 @@ import { describe, expect, test } from "vitest";
 import { compile } from "./compiler.mjs";
 
 /** What every mistake may use. */
-const PRELUDE = `import { AsyncBaseModel, AsyncForeignKey, AsyncManyToMany, type AsyncSqliterDB, column } from "sqliter-web";
+const PRELUDE = `import { AsyncBaseModel, AsyncForeignKey, AsyncManyToMany, type AsyncSqliterDB, column, func, or } from "sqliter-web";
 import * as z from "zod";
 import { Author, Book, Tag } from "../support/library";
-declare const db: AsyncSqliterDB, jane: Author, book: Book;`;
+declare const db: AsyncSqliterDB, jane: Author, book: Book, year: number | undefined;
+const books = db.select(Book), authors = db.select(Author);`;
 
 const NO_FIELD = "The model has no field of this name";
 
@@ -34,6 +35,43 @@ const MISTAKES = {
     ['AsyncForeignKey(Author, { onDelete: "cascade" })', `Did you mean '"CASCADE"'`],
     ['AsyncManyToMany(Tag, { relatedname: "a" })', "Did you mean to write 'relatedName'"],
     ["column(z.date(), { uniqe: true })", "Did you mean to write 'unique'"],
+  ],
+  "a filter": [
+    ["books.filter({ yaer: 1815 })", "There is no field yaer"],
+    ['books.filter({ author__nmae: "x" })', "There is no field nmae"],
+    ["books.filter({ year__gtt: 1815 })", "There is no operator or JSON key gtt"],
+    ['books.filter({ year__contains: "18" })', "contains needs a text field"],
+    ['books.filter({ year: "1815" })', "year takes a number"],
+    ["books.filter({ year__in: 1815 })", "year__in takes an array"],
+    ["books.filter({ author: book })", "author takes an instance of the related model"],
+    ["books.filter({ title: null })", "title cannot be null"],
+    ["books.filter({ year })", "year may be undefined. Write: value ?? skip"],
+    ['books.filter(or({ yaer: 1815 }, { title: "x" }))', "There is no field yaer"],
+    ['authors.filter({ books__some: { titel: "x" } })', "There is no field titel"],
+    ["books.filter({ author__in: db.select(Tag) })", "The subquery must select the keys, or only one field"],
+  ],
+  "shaping a query": [
+    ['books.order("yaer")', "There is no field or alias yaer to order by"],
+    ['books.order("year", "desc")', "no properties in common with type 'OrderOptions'"],
+    ['books.only("titel")', NO_FIELD],
+    ['books.fields(["year", "titel"])', NO_FIELD],
+    ['books.exclude(["titel"])', NO_FIELD],
+    ['books.groupBy("yaer")', "There is no field yaer"],
+    ['books.annotate({ n: func.sum("yaer") })', "There is no field yaer"],
+    ['books.groupBy("year").having({ n: 1 })', "There is no grouped field or alias n"],
+    ["books.update({ yaer: 1815 })", "'yaer' does not exist in type 'Changes<Book>'"],
+  ],
+  "loading relations": [
+    ['authors.prefetchRelated("books__tgas")', "There is no relation books__tgas to prefetch"],
+    ['books.prefetchRelated("author")', "author has foreign keys only: use selectRelated"],
+    ["authors.prefetchRelated({ boks: () => books })", "There is no to-many relation boks to prefetch"],
+    [
+      'books.selectRelated("tags")',
+      "There is no foreign key tags. For a to-many relation, use prefetchRelated",
+    ],
+    ['authors.includeCount("boks")', "There is no to-many relation boks to count"],
+    ['authors.includeCount("books", { where: { yaer: 1815 } })', "There is no field yaer"],
+    ['books.withCount("author")', "There is no to-many relation author to count"],
   ],
 };
 

@@ -9,6 +9,7 @@ test.each([
   "generic.check.ts",
   "schema-of.check.ts",
   "queries.check.ts",
+  "writes.check.ts",
 ])("in %s the right programs compile and the wrong ones do not", (name) => {
   expect(compile({ [name]: readFileSync(new URL(name, import.meta.url), "utf8") }).errors()).toEqual([]);
 });
