@@ -270,6 +270,7 @@ const TOTALS = {
   kinds: func.count("text", { distinct: true }),
   sum: func.sum(Row.c.n.times(3).minus(Row.c.pk)),
   least: func.min("text"),
+  most: func.max("text"),
 };
 
 function totalsOf(group) {
@@ -280,6 +281,7 @@ function totalsOf(group) {
     kinds: new Set(texts).size,
     sum: terms.length > 0 ? terms.reduce((a, b) => a + b) : null,
     least: texts.sort(compare)[0] ?? null,
+    most: texts.at(-1) ?? null,
   };
 }
 
