@@ -6,6 +6,8 @@ export interface SchemaFacts {
   /** Missing only for `z.null()` and `z.undefined()`. */
   kind?: Kind;
   shape?: JsonShape;
+  /** For a union: the shape or kind of each member. */
+  members?: (JsonShape | Kind | undefined)[];
   nullable?: boolean;
   optional?: boolean;
   /** It may be left out, but Zod would refuse to parse `undefined`. */
@@ -75,13 +77,20 @@ function isAnyJson(lazy: SchemaDefinition, inner: Schema): boolean {
   return options.some(({ _zod }) => _zod.def.element?._zod.def.getter === lazy.getter);
 }
 
+/** Whether nothing is known about the values, as with `z.any()` or `z.custom()`. They may be missing too. */
+function isOpen({ kind, shape }: SchemaFacts): boolean {
+  return kind === "json" && !shape;
+}
+
 function intersect(a: SchemaFacts, b: SchemaFacts): SchemaFacts {
   // The narrower kind decides. Beside a scalar, JSON stands for a schema that takes anything.
   const kind = a.kind === "json" || b.kind === "integer" || b.kind === "day" ? b.kind : a.kind;
+  const allows = (fact: "nullable" | "optional"): boolean | undefined =>
+    a[fact] ? b[fact] || isOpen(b) : b[fact] && isOpen(a);
   return {
     kind,
-    nullable: a.nullable && b.nullable,
-    optional: a.optional && b.optional,
+    nullable: allows("nullable"),
+    optional: allows("optional"),
     exactOptional: a.exactOptional || b.exactOptional,
     hasDefault: a.hasDefault && b.hasDefault,
     transformed: a.transformed || b.transformed,
@@ -93,7 +102,7 @@ function describePipe(input: Schema, output: Schema, lazyDepth: number): SchemaF
   // A bare transform does not tell its output, so the column is of the kind that goes in.
   if (output._zod.def.type === "transform") return { ...before, shape: undefined, transformed: true };
   const after = readFacts(output, lazyDepth);
-  const passesUndefined = before.optional || before.transformed || (before.kind === "json" && !before.shape);
+  const passesUndefined = before.optional || before.transformed || isOpen(before);
   return {
     ...after,
     exactOptional: after.optional && (before.exactOptional || after.exactOptional),
@@ -140,6 +149,7 @@ function readFacts(schema: Schema, lazyDepth: number): SchemaFacts {
     const some = (fact: keyof SchemaFacts): boolean => options.some((option) => option[fact]);
     return {
       kind: commonKind(options.map(({ kind }) => kind)),
+      members: options.flatMap(({ members, shape, kind }) => members ?? shape ?? kind),
       nullable: some("nullable"),
       optional: some("optional"),
       exactOptional: some("exactOptional") && !some("hasDefault"),

@@ -8,11 +8,15 @@ export interface ColumnSpec {
   shape?: string;
   type: "TEXT" | "INTEGER" | "REAL" | "BLOB";
   nullable: boolean;
+  /** Whether `NULL` reads as `undefined`. */
+  optional?: boolean;
   references?: { table: string; column: string; onDelete?: string; onUpdate?: string };
   /** Missing in a junction. */
   field?: string;
   /** Whether the stored column may hold its scalars, or its null, as JSON text. */
   mayBeWrapped?: boolean;
+  /** For a union: the kind or JSON shape of each member. `"json"` stands for any value. */
+  members?: (string | undefined)[];
   /** SQLite hands out its values, and never uses one twice. */
   automatic?: boolean;
   /** Present if the field has a default: values drawn from it, which may be a function of the page's. */

@@ -1,6 +1,7 @@
 // Describes models to the worker.
 
 import type { Field } from "../model/definition.js";
+import { describe } from "../model/schema-facts.js";
 import type { Table } from "../model/table.js";
 import { encodeField, parseField } from "../model/validation.js";
 import type { ColumnSpec, TableSpec } from "../protocol/schema-messages.js";
@@ -29,7 +30,9 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
       ...columnSpec(field.column, table, field),
       field: field.name,
       nullable: Boolean(field.nullable && !field.primary),
+      optional: field.optional,
       mayBeWrapped: field.mayBeWrapped,
+      members: field.schema && !field.transformed ? describe(field.schema).members : undefined,
       automatic: field.filled === "rowNumber",
       defaultSql: field.defaultSql,
       defaults: field.hasDefault || (field.builtIn && !field.primary) ? draw(field) : undefined,

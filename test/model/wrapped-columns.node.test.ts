@@ -193,3 +193,40 @@ test("SQL can drop a converted column, and its neighbour stays plain", async () 
   await converted.execute("ALTER TABLE boxes DROP COLUMN value");
   expect((await converted.execute("SELECT * FROM boxes")).rows).toEqual([{ pk: 1 }]);
 });
+
+test.each([z.any(), z.unknown(), z.custom(() => true), z.json()])(
+  "an intersection with a schema that takes anything keeps its missing values: %#",
+  async (anything) => {
+    const Nullable = define({ value: z.string().nullable().and(anything) });
+    const db = await openFile([Nullable], boxes(["'null'", `'"a"'`]));
+    await db.insert(new Nullable({ value: null }));
+    expect(await valuesOf(db.select(Nullable).order())).toStrictEqual([null, "a", null]);
+
+    const Optional = define({ value: anything.and(z.int().optional()) });
+    const other = await openFile([Optional], boxes([tagged("undefined", null), "'1'"]));
+    expect(await valuesOf(other.select(Optional).order())).toStrictEqual([undefined, 1]);
+  },
+);
+
+test.each([z.any().optional(), z.any().nullable()])(
+  "a field of any JSON keeps its stored null apart from undefined: %#",
+  async (schema) => {
+    const Box = define({ value: lazy(schema) });
+    const db = await openFile([Box], boxes(["'null'", tagged("undefined", null), `'"a"'`]));
+    expect(await valuesOf(db.select(Box).order())).toStrictEqual([null, undefined, "a"]);
+  },
+);
+
+test("a model that createTable makes known can be used at once, and in a transaction", async () => {
+  const Box = define({ value: lazy(z.string()) });
+  const db = await openFile([], boxes([`'"a"'`]));
+  const [, values] = await Promise.all([db.createTable(Box), valuesOf(db.select(Box))]);
+  expect(values).toEqual(["a"]);
+
+  const other = await openFile([], boxes([`'"a"'`]));
+  await other.transaction(async (tx) => {
+    await tx.createTable(Box);
+    await tx.insert(new Box({ value: "b" }));
+  });
+  expect(await valuesOf(other.select(Box).order())).toEqual(["a", "b"]);
+});

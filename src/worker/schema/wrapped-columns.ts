@@ -1,5 +1,6 @@
 // A column is wrapped if it holds its field's scalars, or its null, as JSON text: `"abc"` for abc. A database may have
 // such a column for a field that is JSON on its surface (see `describeSurface`). It is unwrapped once, in place.
+import { encodeJson } from "../../model/json-codec.js";
 import { CREATE_HISTORY, HISTORY_TABLE, PLAIN_COLUMNS } from "../../model/naming.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, type Fragment, q, quote } from "../../sql/fragment.js";
@@ -55,7 +56,11 @@ function unwrapColumn(runner: StatementRunner, spec: TableSpec, column: ColumnSp
   const stored = findColumn(table, column.name) as StoredColumn;
   const name = quote(column.name);
   const isWrapped = (value: Fragment): Fragment => q`sqliter_json_is(${value}, ${bound(column.kind)})`;
-  const unwrapped = (value: Fragment): Fragment => q`sqliter_from_json(${value}, ${bound(column.kind)})`;
+  // A field that takes any JSON tells `null` from `undefined`, so only the one that `NULL` reads as gives way to it.
+  const unwrapped = (value: Fragment): Fragment =>
+    column.kind === "json" && !column.shape
+      ? q`nullif(CAST(${value} AS TEXT), ${bound(encodeJson(column.optional ? undefined : null))})`
+      : q`sqliter_from_json(${value}, ${bound(column.kind)})`;
   // In a column of another type, plain values are no text, and may stand beside wrapped ones.
   const candidates = column.type === "TEXT" ? `${name} IS NOT NULL` : `typeof(${name}) = 'text'`;
   // A single value that is not wrapped shows that the column was written plain, before its schema changed.
