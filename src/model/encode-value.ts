@@ -30,6 +30,11 @@ export function encodeCurrent(
   const parsed = lastParsed(state, field);
   if (!sameValue(encoded, parsed)) checkEdit(definition, field, value, [parsed, source]);
   return codec.kind === "json" && typeof source === "string" && source !== respelt
-    ? keepSpelling(source, encoded as string)
+    ? encodeField(
+        definition,
+        field,
+        { ...codec, encode: () => keepSpelling(source, encoded as string) },
+        value,
+      )
     : encoded;
 }

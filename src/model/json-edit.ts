@@ -1,4 +1,5 @@
 // Writes an edit into JSON that another program has spelt, and leaves the rest of its text as it is.
+import { Misfit } from "../sql/values.js";
 import { decodeJson, encodeJson } from "./json-codec.js";
 
 const TOKEN: RegExp = /"[^"\\]*(?:\\.[^"\\]*)*"|[[\]{},:]|[^\s"[\]{},:]+/g;
@@ -59,15 +60,23 @@ function inStoredOrder(old: ReadonlyMap<string, Member>, edited: Member[]): Memb
   return isSameOrder ? [...order].map((key) => byKey.get(key) as Member) : edited;
 }
 
-/** `edited`, which is in the library's spelling, with every part that `stored` also has spelt as it is there. */
+/**
+ * `edited`, which is in the library's spelling, with every part that `stored` also has spelt as it is there. Throws a
+ * `Misfit` if it could put one long integer in the place of another.
+ */
 export function keepSpelling(stored: string, edited: string): string {
-  // A long integer that has moved is known by the number that it reads as, unless two of them read the same.
-  const integers = new Map<string, string | undefined>();
+  // A long integer that has moved is known by the number that it reads as, unless it has a twin that reads the same.
+  const integers = new Map<number, string | null>();
   for (const [token] of stored.matchAll(TOKEN)) {
     if (!/^-?\d{16,}$/.test(token)) continue;
-    const read = respell(token);
-    integers.set(read, integers.has(read) && integers.get(read) !== token ? undefined : token);
+    const read = Number(token);
+    integers.set(read, integers.has(read) && integers.get(read) !== token ? null : token);
   }
+  const twinsIn = (json: string): string =>
+    String(json.match(TOKEN)?.filter((token) => integers.get(Number(token)) === null));
+  const itemsWithTwins = (items: Member[]): string[] =>
+    items.filter(({ json }) => twinsIn(json)).map(({ json }) => respell(json));
+  let isUnclear = false;
 
   const merge = (padded: string | undefined, json: string): string => {
     const old = padded?.trim() ?? "";
@@ -75,15 +84,20 @@ export function keepSpelling(stored: string, edited: string): string {
     const text =
       old[0] === json[0] && /^[[{]/.test(old)
         ? mergeMembers(old, json)
-        : json.replace(TOKEN, (token) => integers.get(token) ?? token);
+        : json.replace(TOKEN, (token) => integers.get(Number(token)) ?? token);
     return padded?.replace(old, () => text) ?? text;
   };
   const mergeMembers = (old: string, json: string): string => {
     let members = membersOf(json);
     let sources: (Member | undefined)[];
-    if (json[0] === "[") sources = pairItems(membersOf(old), members);
-    else {
-      const byKey = new Map(membersOf(old).map((member) => [keyOf(member), member]));
+    const oldMembers = membersOf(old);
+    if (json[0] === "[") {
+      sources = pairItems(oldMembers, members);
+      // An item that was edited looks the same as its twin that was moved and edited.
+      const before = itemsWithTwins(oldMembers);
+      isUnclear ||= before.length > 1 && String(before) !== String(itemsWithTwins(members));
+    } else {
+      const byKey = new Map(oldMembers.map((member) => [keyOf(member), member]));
       members = inStoredOrder(byKey, members);
       sources = members.map((member) => byKey.get(keyOf(member)));
     }
@@ -92,5 +106,8 @@ export function keepSpelling(stored: string, edited: string): string {
     );
     return `${json[0]}${texts.join(",")}${json.at(-1)}`;
   };
-  return merge(stored, edited);
+  const merged = merge(stored, edited);
+  if (twinsIn(merged) && (isUnclear || twinsIn(merged) !== twinsIn(stored)))
+    throw new Misfit("SQL for this edit, since two long integers read as one number");
+  return merged;
 }

@@ -1,5 +1,5 @@
 import fc from "fast-check";
-import { AsyncBaseModel, InvalidFilterError, not } from "sqliter-web";
+import { AsyncBaseModel, InvalidFilterError, not, ValidationError } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { open } from "../support/open";
@@ -114,7 +114,9 @@ async function edited(json, edit) {
   return (await db.execute("SELECT value FROM boxes")).rows[0].value;
 }
 
-const [A, B] = ["9223372036854775806", "9223372036854775807"];
+const [A, B] = ["9223372036854775806", "8223372036854775807"];
+/** It reads as the same number as `A`. */
+const TWIN = "9223372036854775807";
 
 test.each([
   ["no edit", '{ "a": 1.0 }', () => {}, '{ "a": 1.0 }'],
@@ -142,6 +144,33 @@ test.each([
   ],
 ])("%s leaves the rest of the JSON as it was stored", async (_, json, edit, result) => {
   expect(await edited(json, edit)).toBe(result);
+});
+
+const TWINS = `{"list":[{"id":${A},"n":0},{"id":${TWIN},"n":1},{"id":${B},"n":2}],"n":0}`;
+const renumbered = (list) => list.map((item, n) => ({ ...item, n }));
+
+test.each([
+  ["removes one", (list) => renumbered(list.slice(1))],
+  ["reverses them", (list) => renumbered(list.toReversed())],
+  ["swaps them", ([a, b, c]) => [b, a, c]],
+  ["copies one", (list) => [...list, list[0]]],
+  ["moves them", (list) => ({ list })],
+])("an edit that %s is refused where two long integers read as one number", async (_, change) => {
+  const edit = (value) => Object.assign(value, { list: change(value.list) });
+  await expect(edited(TWINS, edit)).rejects.toThrow(ValidationError);
+});
+
+test("long integers that read as one number stay exact beside an edit", async () => {
+  const edit = (value) => {
+    value.n = 1;
+    value.list.pop();
+    value.list.unshift(7);
+  };
+  expect(await edited(TWINS, edit)).toBe(`{"list":[7,{"id":${A},"n":0},{"id":${TWIN},"n":1}],"n":1}`);
+  expect(await edited(TWINS, (value) => value.list.splice(0))).toBe('{"list":[],"n":0}');
+  expect(await edited(`[{"a":${A},"b":${TWIN},"n":0}]`, ([item]) => item.n++)).toBe(
+    `[{"a":${A},"b":${TWIN},"n":1}]`,
+  );
 });
 
 test("any value that replaces JSON of another spelling reads back exactly", async () => {
