@@ -3,7 +3,7 @@ import type { Field } from "../model/definition.js";
 import type { Model } from "../model/field-specs.js";
 import { rewriteRow } from "../schema/rewrite-row.js";
 import { runSchemaTask } from "../session/schema-tasks.js";
-import type { MigrationRun, Session } from "../session/session.js";
+import type { Session } from "../session/session.js";
 import type { ComputeValues } from "./migrate-types.js";
 
 /** The second argument of `migrate`. */
@@ -35,19 +35,13 @@ export const MIGRATE_OPTIONS: OptionTypes = {
   validate: "boolean",
 };
 
-/** A run of migrations, with the fields that are to be validated when their table's postponed rebuild comes. */
-export interface CheckedRun extends MigrationRun {
-  unchecked: Set<Field>;
-}
-
 /** Rebuilds a table to fit its model. The request leaves before this returns, so it keeps its place among the writes. */
 export async function migrateTable<T>(
   session: Session,
   model: Model<T>,
   { rename, drop = [], values, validate }: MigrateOptions<T>,
 ): Promise<void> {
-  const { catalog } = session;
-  const migration = session.migration as CheckedRun | undefined;
+  const { catalog, migration } = session;
   const table = catalog.tableOf(model);
   const targets = [...table.relations.values()].flatMap((relation) =>
     relation.kind === "forward" || (relation.kind === "many" && relation.declared) ? relation.target : [],

@@ -5,10 +5,10 @@ import { HISTORY_TABLE, PLAIN_COLUMNS } from "../model/naming.js";
 import type { Statement } from "../protocol/messages.js";
 import type { History } from "../protocol/schema-messages.js";
 import { runSchemaTask } from "../session/schema-tasks.js";
+import type { MigrationRun } from "../session/session.js";
 import { TransactionSession } from "../session/transaction-session.js";
 import { q, render } from "../sql/fragment.js";
 import { selectValues } from "../sql/value-list.js";
-import type { CheckedRun } from "./migrate.js";
 import type { DatabaseOptions } from "./options.js";
 import { Transaction } from "./transaction.js";
 
@@ -47,7 +47,7 @@ export async function upgrade(
     { ...historyOf(options), imported },
     session.catalog.tables,
   );
-  const run: CheckedRun = { more: false, postponed: new Set(), added: [], unchecked: new Set() };
+  const run: MigrationRun = { more: false, postponed: new Set(), added: [], unchecked: new Set() };
   session.migration = run;
   for (const migration of migrations.filter(({ name }) => !isNew && pending.includes(name))) {
     run.more = migration.name !== pending.at(-1);

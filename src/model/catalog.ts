@@ -1,5 +1,3 @@
-import { SchemaMismatchError } from "../errors.js";
-import type { Codec } from "./codecs.js";
 import { type AnyModel, definitionOf, type Field, type Reference } from "./definition.js";
 import type { Model } from "./field-specs.js";
 import { checkJunctionNames, findRelations } from "./relation-graph.js";
@@ -8,25 +6,6 @@ import { referredClasses, targetOf } from "./targets.js";
 
 function columnKey({ definition }: Table, field: Field): string {
   return `${definition.tableName}.${field.column}`.toLowerCase();
-}
-
-/** Only a registered model's wrapped columns are converted. Through another model, they would give wrong values. */
-class CheckedTable extends Table {
-  override codec(field: Field): Codec {
-    const { catalog, definition } = this;
-    const { name } = definition;
-    if (
-      field.mayBeWrapped &&
-      catalog.byName.get(name)?.definition !== definition &&
-      !catalog.plainColumns.includes(columnKey(this, field))
-    ) {
-      throw new SchemaMismatchError(
-        `${name}.${field.name} may be stored as JSON. List ${name} in the models option, or call createTable first.`,
-        { model: name, fields: [field.name] },
-      );
-    }
-    return super.codec(field);
-  }
 }
 
 /** The models that one database knows. */
@@ -58,7 +37,7 @@ export class Catalog {
   tableOf(model: Model<unknown>): Table {
     let table = this.#tables.get(model as AnyModel);
     if (!table) {
-      table = new CheckedTable(model as AnyModel, this);
+      table = new Table(model as AnyModel, this);
       this.#tables.set(table.model, table);
     }
     return table;
@@ -124,6 +103,15 @@ export class Catalog {
 
   targetOf(owner: Table, reference: Reference<unknown>): Table {
     return targetOf(owner, reference);
+  }
+
+  /** Whether a column is known not to be wrapped. Those of a registered model are converted before they are used. */
+  isPlainColumn(table: Table, field: Field): boolean {
+    const { definition } = table;
+    return (
+      this.#byName.get(definition.name)?.definition === definition ||
+      this.plainColumns.includes(columnKey(table, field))
+    );
   }
 
   isForeignColumn(table: Table, field: Field): boolean {

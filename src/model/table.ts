@@ -1,4 +1,4 @@
-import { RecordFetchError } from "../errors.js";
+import { RecordFetchError, SchemaMismatchError } from "../errors.js";
 import { type Fragment, type PendingKey, quote, type SqlValue } from "../sql/fragment.js";
 import { Operand } from "../sql/operators.js";
 import { type Converter, encodeArgument, encodeDate, encodeNumber, Misfit } from "../sql/values.js";
@@ -63,6 +63,13 @@ export class Table {
   }
 
   codec(field: Field): Codec {
+    if (field.mayBeWrapped && !this.catalog.isPlainColumn(this, field)) {
+      const { name } = this.definition;
+      throw new SchemaMismatchError(
+        `${name}.${field.name} may be stored as JSON. List ${name} in the models option, or call createTable first.`,
+        { model: name, fields: [field.name] },
+      );
+    }
     if (!field.foreignKey || field.codec.kind !== "any") return field.codec;
     let codec = this.#codecs[field.index];
     if (!codec) {

@@ -137,9 +137,12 @@ export type Input<F, HasTimestamps> =
 /** A column of the model whose values are `Owner`. */
 export type Column<T, Owner> = Expression<T> & { readonly "~owner": Owner };
 
+/** The built-in timestamps hold seconds, but can be compared with a `Date` too. */
+type DateTests = Pick<Expression<number | Date>, "eq" | "ne" | "gt" | "gte" | "lt" | "lte" | "range">;
+
 /** `Model.c`. A foreign key is there under both of its names. */
 export type Columns<F, HasTimestamps, V = Values<F, HasTimestamps>> = {
-  readonly [K in keyof V]: Column<V[K], V>;
+  readonly [K in keyof V]: K extends keyof Timestamps ? Column<V[K], V> & DateTests : Column<V[K], V>;
 } & {
   readonly [K in ForeignKeyNames<F>]: Column<ValueOf<F[K]> | TargetOf<F[K]>, V>;
 };

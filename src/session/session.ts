@@ -1,5 +1,6 @@
 import type { Connection, Handlers } from "../connection/connection.js";
 import type { Catalog } from "../model/catalog.js";
+import type { Field } from "../model/definition.js";
 import type { Table } from "../model/table.js";
 import {
   NO_TRANSACTION,
@@ -42,6 +43,8 @@ export interface MigrationRun {
   more: boolean;
   postponed: Set<Table>;
   added: string[];
+  /** The fields that are to be validated when their table's postponed rebuild comes. */
+  unchecked: Set<Field>;
 }
 
 /**

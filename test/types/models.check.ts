@@ -117,3 +117,9 @@ const Typed = await db.reflect<{ TrackId: number; Name: string }>("Track");
 exactly<string | undefined>()((await db.select(Typed).filter({ TrackId__gt: 1 }))[0]?.Name);
 // @ts-expect-error: a misspelt column
 db.select(Typed).filter({ Nmae: "a" });
+
+const Stamped = AsyncBaseModel.define("Stamped", { n: z.int() });
+Stamped.c.createdAt.gte(new Date());
+Stamped.c.updatedAt.range([0, new Date()]);
+// @ts-expect-error Only the built-in timestamps take a Date.
+Stamped.c.n.gte(new Date());
