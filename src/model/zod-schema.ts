@@ -4,6 +4,8 @@ import type { $ZodIssue } from "zod/v4/core";
 export interface SchemaDefinition {
   type: string;
   format?: string;
+  /** The function of an overwrite, which is a check that changes the value. */
+  tx?: unknown;
   checks?: Schema[];
   innerType?: Schema;
   in?: Schema;
@@ -17,6 +19,12 @@ export interface SchemaDefinition {
   fn?(value: unknown): unknown;
 }
 
+/** A value on its way through a schema. */
+export interface Payload {
+  value: unknown;
+  issues: unknown[];
+}
+
 export interface Schema {
   _zod: {
     def: SchemaDefinition;
@@ -25,6 +33,10 @@ export interface Schema {
     traits: Set<string>;
     /** The schema that this one is a copy of. */
     parent?: Schema;
+    constr: new (def: object) => Schema;
+    /** Parses without the schema's own checks. */
+    parse(payload: Payload, context: object): Payload;
+    run(payload: Payload, context: object): Payload;
   };
   safeParse(
     value: unknown,
@@ -35,6 +47,14 @@ export function isSchema(value: unknown): value is Schema {
   return (
     Boolean((value as Schema | undefined)?._zod?.def) && typeof (value as Schema).safeParse === "function"
   );
+}
+
+/** The source of `.trim()` and its like, minified or not. Running them again changes nothing. */
+const TIDIES_TEXT: RegExp = /^\W*(\w+)\W+\1\.(trim|to\w+erCase|normalize)\(\w*\)$/;
+
+/** Whether a schema has an overwrite that may change its own result. */
+export function overwrites({ checks = [] }: SchemaDefinition): boolean {
+  return checks.some(({ _zod: { def } }) => def.tx && !TIDIES_TEXT.test(String(def.tx)));
 }
 
 /** A generic schema that calls itself makes new schemas without end, so a walk has to stop somewhere. */
@@ -51,6 +71,7 @@ function findTypes(root: Schema): Set<string> {
     // The default of a primitive cannot be edited, so sharing it does no harm.
     const isHarmless = def.type === "default" && PRIMITIVE.test(def.innerType?._zod.def.type ?? "");
     if (!isHarmless) types.add(def.type);
+    if (overwrites(def)) types.add("overwrite");
     if (found.size > MAX_SCHEMAS) {
       types.add("unread");
       continue;
@@ -82,6 +103,15 @@ function holdsAnyOf(...wanted: string[]): (schema: Schema) => boolean {
 
 /** Whether parsing may change the type of a value anywhere inside it, so that its output cannot be parsed. */
 export const transforms: (schema: Schema) => boolean = holdsAnyOf("pipe", "transform", "success");
+
+/** Whether parsing an output may change it again. */
+export const changesValues: (schema: Schema) => boolean = holdsAnyOf(
+  "pipe",
+  "transform",
+  "success",
+  "overwrite",
+  "unread",
+);
 
 /** Whether the output may hold objects that belong to the schema, such as a default. */
 export const suppliesValues: (schema: Schema) => boolean = holdsAnyOf(

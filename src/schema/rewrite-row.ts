@@ -10,6 +10,7 @@ import { checkRules, encodeField, parseField } from "../model/validation.js";
 import { transforms } from "../model/zod-schema.js";
 import type { NewRow, RowToRewrite } from "../protocol/schema-messages.js";
 import { anyValue } from "../sql/values.js";
+import { sparing } from "./sparing-schema.js";
 
 export interface Rewrite {
   values?(oldRow: object): unknown;
@@ -55,11 +56,16 @@ export function rewriteRow(table: Table, { old, current }: RowToRewrite, rewrite
     if (field.nullable && value === (isGiven ? null : undefined)) value = field.optional ? undefined : null;
     const encode = (): NewRow["values"][0] => encodeField(definition, field, table.codec(field), value);
     try {
-      // A stored value is its schema's output, which a transform must not get as input.
-      const isOutput = isGiven
-        ? value === old[name] && value !== null
-        : current[index] !== undefined || field.nullable;
-      if (!(isOutput && schema && transforms(schema))) value = parseField(definition, field, value);
+      const stored = isGiven ? (old[name] ?? undefined) : current[index];
+      // What a transform has made `NULL` of need not be valid input.
+      if (isGiven || stored !== undefined || !(field.nullable && schema && transforms(schema))) {
+        const copy = schema && sparing(schema, stored);
+        value = parseField(
+          definition,
+          copy === schema ? field : Object.create(field, { schema: { value: copy } }),
+          value,
+        );
+      }
       current[index] = value;
       row.values[index] = encode();
     } catch (error) {

@@ -49,8 +49,8 @@ test.each([
   ["text", "", { text: "" }],
   ["text", "1", ONE],
   ["text", "007", { text: "007", int: 7, number: 7, bigint: 7n }],
-  ["text", "1.50", { text: "1.50", number: 1.5, json: 1.5 }],
-  ["text", "1e3", { ...numbers(1000), text: "1e3" }],
+  ["text", "1.50", { text: "1.50", number: 1.5 }],
+  ["text", "1e3", { text: "1e3", int: 1000, number: 1000, bigint: 1000n }],
   ["text", "12 kg", { text: "12 kg" }],
   ["text", "0x10", { text: "0x10" }],
   ["text", "1e999", { text: "1e999" }],
@@ -125,4 +125,20 @@ test("a column that holds its bytes as JSON text is unwrapped, not refused", asy
   );
   await db.migrate(New);
   expect((await db.get(New, 1)).v).toEqual(BYTES);
+});
+
+const stringOr = (other) => z.union([z.string(), other]);
+
+test.each([
+  ["numerals", z.string(), ["123", "1.50"], stringOr(z.number()), REFUSED],
+  ["numerals", z.string(), ["123"], stringOr(z.boolean()), REFUSED],
+  ["words of JSON", z.string(), ["true", "null"], stringOr(z.boolean()), REFUSED],
+  ["booleans", z.boolean(), [true, false], stringOr(z.boolean()), REFUSED],
+  ["dates", z.date(), [NOON], stringOr(z.date()), REFUSED],
+  ["bigints", z.bigint(), [5n], stringOr(z.bigint()), REFUSED],
+  ["numbers", z.number(), [1.5, 2], stringOr(z.number()), [1.5, 2]],
+  ["members", stringOr(z.number()), ["1", 1], stringOr(z.number()).or(z.boolean()), ["1", 1]],
+  ["members", stringOr(z.number()), [1], stringOr(z.number()), [1]],
+])("%s keep their value in a union, or are refused: %#", async (_, from, values, to, expected) => {
+  expect(await convert(from, to, values)).toEqual(expected);
 });

@@ -101,6 +101,53 @@ describe("values", () => {
     expect((await db.get(New, 1)).inCents).toBe(300);
   });
 
+  test("runs no transform or overwrite on the parts of a JSON value that it has kept", async () => {
+    const cents = z.number().transform((euros) => euros * 100);
+    const line = { price: cents, weight: z.number().overwrite((kg) => kg * 1000) };
+    const given = [1, 2].map((n) => ({ price: n, weight: n }));
+    const db = await openWith(task({ lines: z.array(z.object(line)) }), [{ lines: given }]);
+    const New = task({ lines: z.array(z.object({ ...line, tax: cents })) });
+    await db.migrate(New, {
+      values: ({ lines }) => ({
+        lines: [...lines.slice(1), { price: 3, weight: 3 }].map((each) => ({ ...each, tax: 200 })),
+      }),
+    });
+    expect((await db.get(New, 1)).lines).toEqual([
+      { price: 200, weight: 2000, tax: 20_000 },
+      { price: 300, weight: 3000, tax: 20_000 },
+    ]);
+  });
+
+  test("gets the strings of a text column as strings when its field becomes a union", async () => {
+    const New = task({ v: z.union([z.string(), z.number()]) });
+    const openTexts = (...texts) =>
+      openWith(
+        task({ v: z.string() }),
+        texts.map((v) => ({ v })),
+      );
+    const read = async (db) => (await rowsOf(db, New)).map(({ v }) => v);
+    const values = ({ v }) => ({ v });
+    for (const options of [{ values }, { validate: true }]) {
+      const db = await openTexts("abc", "123", "1.50");
+      const some = ({ v }) => (v === "abc" ? { v } : {});
+      expect(await refusal(db, New, { values: some })).toBeInstanceOf(SchemaMismatchError);
+      await db.migrate(New, options);
+      expect(await read(db)).toEqual(["abc", "123", "1.50"]);
+    }
+    const unclear = await openTexts("abc", "123", '"q"');
+    expect((await refusal(unclear, New, { values })).message).toContain("List the column in drop");
+    await unclear.migrate(New, { values, drop: ["v"] });
+    expect(await read(unclear)).toEqual(["abc", "123", '"q"']);
+  });
+
+  test("is refused if it could mix up long integers that read as one number", async () => {
+    const Task = task({ ids: z.array(z.number()) });
+    const db = await open({ models: [Task] });
+    await db.execute("INSERT INTO tasks VALUES (1, '[1234567890123456781,1234567890123456782]')");
+    const error = await refusal(db, Task, { values: ({ ids }) => ({ ids: ids.slice(1) }) });
+    expect(error).toMatchObject({ name: "SchemaMismatchError", fields: ["ids"] });
+  });
+
   test("reaches every row once, in its place among the writes, and may shift a unique field", async () => {
     const Task = task({ place: unique(z.int()), text: z.string() });
     const rows = Array.from({ length: 1200 }, (_, place) => ({
@@ -205,6 +252,87 @@ describe("validate", () => {
     expect(await rowsOf(db, New)).toEqual([
       { pk: 1, name: "a", n: 12, note: null, meta: { a: 1, b: "new" } },
     ]);
+  });
+
+  const doubled = z.number().transform((n) => n * 2);
+  const tree = z.object({
+    n: doubled,
+    get children() {
+      return z.array(tree);
+    },
+  });
+  const lazyTree = z.lazy(() => z.object({ n: doubled, children: z.array(lazyTree) }));
+  const TREE = { n: 1, children: [{ n: 2, children: [] }] };
+
+  test.each([
+    [
+      "an overwrite",
+      z
+        .number()
+        .overwrite((n) => n * 2)
+        .max(3),
+      1,
+    ],
+    [
+      "an overwrite after a built-in one",
+      z
+        .string()
+        .toLowerCase()
+        .overwrite((s) => `X${s}`),
+      "a",
+    ],
+    ["an overwrite of a list", z.array(doubled).overwrite((list) => list.toReversed()), [1, 2]],
+    ["a chain of transforms", doubled.transform((n) => n + 1).pipe(z.int()), 1],
+    ["a preprocess", z.preprocess((n) => ({ n }), z.object({ n: doubled })), 1],
+    ["a codec", z.object({ on: z.stringbool() }), { on: "no" }],
+    ["a success", z.object({ ok: z.success(z.string()) }), { ok: "a" }],
+    [
+      "a record",
+      z.record(
+        z.string().transform((key) => `_${key}`),
+        doubled,
+      ),
+      { a: 1 },
+    ],
+    ["a map of sets", z.map(doubled, z.set(doubled)), new Map([[1, new Set([2])]])],
+    ["a tuple", z.tuple([doubled, doubled.optional()], doubled), [1, 2, 3]],
+    ["a catchall", z.object({}).catchall(doubled.default(1)), { a: 1 }],
+    ["a union", z.union([z.object({ a: doubled }), z.object({ b: doubled })]), { b: 1 }],
+    [
+      "a discriminated union",
+      z.discriminatedUnion(
+        "is",
+        ["a", "b"].map((is) => z.object({ is: z.literal(is), n: doubled })),
+      ),
+      { is: "b", n: 1 },
+    ],
+    ["an intersection", z.object({ a: doubled }).and(z.object({ b: doubled })), { a: 1, b: 2 }],
+    ["a recursive object", tree, TREE],
+    ["a lazy schema", lazyTree, TREE],
+  ])("leaves the stored result of %s as it is", async (_, v, given) => {
+    const Task = task({ v });
+    const db = await openWith(Task, [{ v: given }]);
+    const before = await rowsOf(db, Task);
+    await db.migrate(Task, { validate: true });
+    await db.migrate(Task, { values: (old) => ({ v: structuredClone(old.v) }) });
+    expect(await rowsOf(db, Task)).toEqual(before);
+  });
+
+  test("checks and fills the keys beside one that has a transform", async () => {
+    const rows = [{ v: { a: 1 } }, { v: { a: 2 } }];
+    const db = await openWith(task({ v: z.object({ a: doubled }) }), rows);
+    for (const more of [{ c: z.int() }, { c: doubled }, { a: doubled.pipe(z.int().max(3)) }]) {
+      const Strict = task({ v: z.object({ a: doubled, ...more }) });
+      expect(await refusal(db, Strict, { validate: true })).toBeInstanceOf(SchemaMismatchError);
+    }
+    let count = 0;
+    const New = task({
+      v: z.object({ a: doubled, b: doubled.default(() => ++count), c: doubled.prefault(4) }),
+    });
+    await db.migrate(New, { validate: true });
+    const [first, second] = (await rowsOf(db, New)).map(({ v }) => v);
+    expect([first, second]).toEqual([2, 4].map((a) => ({ a, b: expect.any(Number), c: 8 })));
+    expect(first.b).not.toBe(second.b);
   });
 
   test("keeps JSON's null apart from a missing value", async () => {

@@ -7,6 +7,7 @@ import { type Fragment, q, quote, type SqlValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
 import { codecOf } from "./column-codec.js";
 import type { StoredColumn } from "./introspect.js";
+import { findContent, unclearContent } from "./json-content.js";
 import { keepsValue } from "./same-value.js";
 import { MEND_ROWS, mismatch } from "./schema-errors.js";
 import type { StatementRunner } from "./statement-runner.js";
@@ -69,6 +70,7 @@ export function convertColumn(
   column: ColumnSpec,
   stored: StoredColumn,
 ): Fragment {
+  if (findContent(runner, spec, column, stored)) throw unclearContent(spec, column);
   const name = quote(column.name);
   const codec = codecOf(column);
   const converted = conversionSql(codec, name);

@@ -10,10 +10,12 @@ import type {
   TableSpec,
 } from "../../protocol/schema-messages.js";
 import { bound, join, q, quote, type SqlValue, sameValue } from "../../sql/fragment.js";
+import { Misfit } from "../../sql/values.js";
 import { codecOf } from "./column-codec.js";
 import { conversionSql, readConverted } from "./convert-column.js";
 import { redefineColumn, writeQuietly } from "./edit-in-place.js";
 import { findColumn, readObjects, readTable, type StoredColumn, type StoredTable } from "./introspect.js";
+import { type Content, findContent, unclearContent } from "./json-content.js";
 import { DROPPED_PREFIX } from "./reshape-columns.js";
 import { type BatchRow, readBatches } from "./row-batches.js";
 import { mismatch } from "./schema-errors.js";
@@ -30,6 +32,10 @@ class Rewriter {
   readonly #oldNames: readonly string[];
   /** The position of each of the model's columns among the stored ones. */
   readonly #positions: readonly number[];
+  /** What each of the model's columns holds, if its field is JSON and it may not be. */
+  readonly #contents: readonly (Content | undefined)[];
+  /** The columns in which some row has kept its stored value. */
+  readonly #kept: Set<ColumnSpec> = new Set();
   /** The columns that have been written to. */
   readonly written: Set<ColumnSpec> = new Set();
 
@@ -41,6 +47,9 @@ class Rewriter {
     this.#oldNames = before.columns.map(({ name }) => name);
     this.#positions = spec.columns.map(({ name }) =>
       table.columns.indexOf(findColumn(table, name) as StoredColumn),
+    );
+    this.#contents = spec.columns.map((column) =>
+      findContent(runner, spec, column, findColumn(table, column.name) as StoredColumn),
     );
   }
 
@@ -61,7 +70,7 @@ class Rewriter {
     });
     const fields = columns.map((column, at) => {
       const value = this.#stored(values, at);
-      return [column.field, readConverted(column, value, value)];
+      return [column.field, this.#contents[at] ? value : readConverted(column, value, value)];
     });
     const keyParts = key.map((part) => fields[columns.findIndex(({ name }) => name === part)]?.[1]);
     // Of two entries with one name, the later counts.
@@ -78,7 +87,8 @@ class Rewriter {
     return this.#spec.columns.map((column, at) => {
       const value = this.#stored(values, at);
       const converted = values[this.#table.columns.length + at] as SqlValue;
-      return value === null ? undefined : readConverted(column, value, converted);
+      if (value === null) return undefined;
+      return this.#contents[at] ? value : readConverted(column, value, converted);
     });
   }
 
@@ -87,7 +97,10 @@ class Rewriter {
     const runner = this.#runner;
     const updates = rows.flatMap(({ where, values }, row) => {
       const assignments = this.#spec.columns.flatMap((column, at) => {
-        const value = changedValue(column, this.#stored(values, at), newRows[row]?.values[at]);
+        const [old, given] = [this.#stored(values, at), newRows[row]?.values[at]];
+        if (old !== null && given === undefined) this.#kept.add(column);
+        // Text that only looks like the new JSON is another value.
+        const value = this.#contents[at] ? given : changedValue(this.#spec, column, old, given);
         if (value === undefined) return [];
         if (!this.written.has(column)) this.#loosen(column);
         return [q`${quote(column.name)} = ${bound(value)}`];
@@ -99,6 +112,15 @@ class Rewriter {
     });
     if (updates.length === 0) return;
     writeQuietly(runner, this.#table.name, () => runner.withoutKeyChecks(() => runner.runAll(updates)));
+  }
+
+  /** Once a column holds new JSON, the rebuild can no longer tell what its other values were. */
+  refuseMixtures(): void {
+    for (const [at, column] of this.#spec.columns.entries()) {
+      const content = this.#contents[at];
+      if (content && this.written.has(column) && (content === "unclear" || this.#kept.has(column)))
+        throw unclearContent(this.#spec, column);
+    }
   }
 
   #stored(values: readonly SqlValue[], at: number): SqlValue {
@@ -129,14 +151,25 @@ class Rewriter {
 }
 
 /** What to store, or `undefined` if the row has that value already, in whatever spelling. */
-function changedValue(column: ColumnSpec, old: SqlValue, value: SqlValue | undefined): SqlValue | undefined {
+function changedValue(
+  spec: TableSpec,
+  column: ColumnSpec,
+  old: SqlValue,
+  value: SqlValue | undefined,
+): SqlValue | undefined {
   if (value === undefined || sameValue(old, value)) return undefined;
   if (typeof old !== "string" || typeof value !== "string") return value;
   const read = readConverted(column, old, old);
   if (read === old) return value;
   // Other programs write microseconds and 64-bit integers, which reading has rounded.
   if (codecOf(column).encode(read) === value) return undefined;
-  return column.kind === "json" && /^[[{]/.test(value) ? keepSpelling(old, value) : value;
+  try {
+    return column.kind === "json" && /^[[{]/.test(value) ? keepSpelling(old, value) : value;
+  } catch (error) {
+    if (!(error instanceof Misfit)) throw error;
+    const problem = "has long integers that read as the same number, and the change could mix them up";
+    throw mismatch(spec, [{ column: column.name, problem }], "Change those rows in SQL.");
+  }
 }
 
 /** `before` is the table as it was before its columns were reshaped. Returns the columns that have got new values. */
@@ -158,7 +191,10 @@ export function* rewriteRows(
       failures.set(field, (failures.get(field) ?? 0) + 1);
     if (failures.size === 0) rewriter.write(rows, newRows);
   }
-  if (failures.size === 0) return [...rewriter.written];
+  if (failures.size === 0) {
+    rewriter.refuseMixtures();
+    return [...rewriter.written];
+  }
   const differences = [...failures].map(([field, count]) => ({
     column: spec.columns.find((column) => column.field === field)?.name,
     problem: `has ${count} ${count === 1 ? "row" : "rows"} that ${field ? `the field "${field}"` : "the model's validate"} refuses`,
