@@ -6,9 +6,11 @@ import { ValidationError } from "../errors.js";
 import { type AnyModel, type Definition, definitionOf, type Field, targetName } from "../model/definition.js";
 import type { Filled, Model } from "../model/field-specs.js";
 import { instantiate } from "../model/instance.js";
+import { ownCopy } from "../model/own-copy.js";
 import { State } from "../model/state.js";
 import type { Bare, ForeignKeyNames, ScalarNames, Shape, ValueOf } from "../model/types.js";
 import { checkRules } from "../model/validation.js";
+import { suppliesValues } from "../model/zod-schema.js";
 import { isBytes } from "../sql/values.js";
 
 /** A field that allows `null` may be left out, as in the constructor. */
@@ -61,6 +63,9 @@ function fieldSchema(definition: Definition, field: Field): z.core.$ZodType {
     schema = nullable ? key.nullable() : key;
     if (hasDefault) return z.prefault(schema, foreignKey?.options.default);
   }
+  // Zod hands out the model's own default, which an edit of the output would change for every later instance.
+  if (field.codec.mutable && field.schema && suppliesValues(field.schema))
+    schema = (schema as z.ZodType).check(z.overwrite((value) => ownCopy(value, null)));
   if (hasDefault || optional) return schema;
   if (filled) return z.optional(schema);
   return nullable ? z.prefault(schema, null) : schema;

@@ -1,5 +1,6 @@
 import { checkRead } from "../arguments.js";
 import { type Fingerprint, fingerprint, sameFingerprint } from "../live/fingerprint.js";
+import type { Live } from "../live/live-query.js";
 import type { LiveQuery } from "../session/executor.js";
 import type { LiveOptions, LiveState } from "./live-state.js";
 import { RowMemory } from "./row-memory.js";
@@ -81,17 +82,20 @@ export class Follower<T> {
 
     const subscription: Subscription<T> = { request, isAnswered: !request.live };
     this.#current = subscription;
-    subscription.end = request.live?.subscribe(
-      (data) => {
-        this.#keepResult(request, data);
-        this.#answered(subscription);
-      },
-      (error) => {
-        const known = this.failure?.error;
-        this.failure = { request, error: known && String(known) === String(error) ? known : error };
-        this.#answered(subscription);
-      },
-    );
+    const onValue = (data: T): void => {
+      this.#keepResult(request, data);
+      this.#answered(subscription);
+    };
+    const onError = (error: Error): void => {
+      const known = this.failure?.error;
+      this.failure = { request, error: known && String(known) === String(error) ? known : error };
+      this.#answered(subscription);
+    };
+    // A row that the app has saved shows that write, even if a later one has put the former values back.
+    const onEqual = (data: T): void => void (this.#memory.hasWrittenRow && onValue(data));
+    // An app may pass an object of its own that only has `subscribe`.
+    const live = request.live as (LiveQuery<T> & Partial<Pick<Live<T>, "follow">>) | undefined;
+    subscription.end = live?.follow?.({ onValue, onError, onEqual }) ?? live?.subscribe(onValue, onError);
   }
 
   /** Starts from data that has been shown already. With `stale`, it came from another query. */
@@ -114,9 +118,9 @@ export class Follower<T> {
   }
 
   #keepResult(request: Request<T>, data: T): void {
-    const print = request.isRepeat ? fingerprint(data) : undefined;
+    const print = request.isRepeat ? fingerprint(data, true) : undefined;
     const last = this.result;
-    const isKnown = print && last && sameFingerprint(last.print, print);
+    const isKnown = print && last && sameFingerprint(last.print, print) && !this.#memory.hasWrittenRow;
     this.result = { request, data: isKnown ? last.data : this.#memory.share(data), print };
     this.failure = undefined;
   }

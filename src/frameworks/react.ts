@@ -129,8 +129,9 @@ export function useSuspenseLiveQuery<T>(...args: unknown[]): SuspenseLiveState<T
   if (view.state.loading) {
     // A minifier gives unlike functions the same text, so queries are also told apart by the position of this call's caller.
     const { query, data, isSubstitute } = suspend(String(new Error().stack?.split("\n", 3)), asked);
+    // Two functions of one text may close over different values, so a component goes on with its own.
     view = store.seededView(
-      isSubstitute ? asked : { ...asked, live: query.live },
+      isSubstitute || asked.form === "function" ? asked : { ...asked, live: query.live },
       keepPrevious,
       data,
       isSubstitute,

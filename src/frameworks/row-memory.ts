@@ -1,6 +1,6 @@
 import { type Fingerprint, sameFingerprint } from "../live/fingerprint.js";
 import { type Instance, isInstance, STATE } from "../model/state.js";
-import { isContainer, isEdited, rowPrint } from "./row-print.js";
+import { isContainer, isEdited, isWritten, rowPrint } from "./row-print.js";
 
 /** An instance or a container within a result. */
 interface Part {
@@ -47,6 +47,11 @@ function replaceRelated(instance: Instance, replace: Replace): void {
 export class RowMemory {
   #last: Part[] = [];
 
+  /** Whether the app has saved, refreshed or deleted an instance of the last result. */
+  get hasWrittenRow(): boolean {
+    return [...this.#allParts()].some(({ value }) => isInstance(value) && isWritten(value));
+  }
+
   /** Gives `result`, with the last result's objects in place of their equals. */
   share<T>(result: T): T {
     const unused = this.#byKey();
@@ -84,12 +89,17 @@ export class RowMemory {
     return replacer(this.#last)(result) as T;
   }
 
-  /** Equal parts are listed last first, so that `pop` takes them in their order. */
-  #byKey(): Map<string, Part[]> {
+  #allParts(): Set<Part> {
     const all = new Set(this.#last);
     for (const { inner } of all) for (const part of inner) all.add(part);
+    return all;
+  }
+
+  /** Equal parts are listed last first, so that `pop` takes them in their order. */
+  #byKey(): Map<string, Part[]> {
     const byKey = new Map<string, Part[]>();
-    for (const part of [...all].reverse()) if (!byKey.get(part.key)?.push(part)) byKey.set(part.key, [part]);
+    for (const part of [...this.#allParts()].reverse())
+      if (!byKey.get(part.key)?.push(part)) byKey.set(part.key, [part]);
     return byKey;
   }
 }

@@ -11,6 +11,11 @@ export function isContainer(value: unknown): value is object {
   return prototype === Object.prototype || prototype === Array.prototype || prototype === Map.prototype;
 }
 
+export function isWritten(instance: Instance): boolean {
+  const { savedAt, deleted } = instance[STATE];
+  return savedAt > 0 || deleted;
+}
+
 /** Whether the app has assigned, saved, refreshed or deleted the instance, or is doing so. */
 export function isEdited(instance: Instance): boolean {
   const { editedAt, pending, savedAt, stored } = instance[STATE];

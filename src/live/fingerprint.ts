@@ -7,7 +7,12 @@ export type Fingerprint = readonly unknown[];
 function partsOf(value: object): Iterable<unknown> {
   if (isInstance(value)) {
     const { definition, values, links, lists, loaded, included } = value[STATE];
-    return [definition.name, ...values, links, lists, loaded, included];
+    const parts = [definition.name, ...values, links, lists, loaded, included];
+    for (const name of Object.keys(value)) {
+      const own: unknown = definition.byName.has(name) ? undefined : Reflect.get(value, name);
+      if (own !== undefined && typeof own !== "function") parts.push(name, own);
+    }
+    return parts;
   }
   if (value instanceof Date) return [value.getTime()];
   if (value instanceof Uint8Array) return [hex(value)];
@@ -15,7 +20,12 @@ function partsOf(value: object): Iterable<unknown> {
   return Object.entries(value).flat();
 }
 
-export function fingerprint(result: unknown): Fingerprint {
+const READABLE: readonly unknown[] = [Object, Array, Set, Map, Date, Uint8Array].map(
+  ({ prototype }) => prototype,
+);
+
+/** An object of another class may hold what cannot be seen. It equals only itself, unless `trustsClasses` is set. */
+export function fingerprint(result: unknown, trustsClasses: boolean = false): Fingerprint {
   const print: unknown[] = [];
   const ancestors: object[] = [];
   const end = fingerprint;
@@ -23,7 +33,9 @@ export function fingerprint(result: unknown): Fingerprint {
     if (typeof value !== "object" || value === null) {
       print.push(value);
     } else if (!ancestors.includes(value)) {
-      print.push(Object.getPrototypeOf(value));
+      const prototype: unknown = Object.getPrototypeOf(value);
+      const isReadable = trustsClasses || !prototype || isInstance(value) || READABLE.includes(prototype);
+      print.push(isReadable ? prototype : value);
       ancestors.push(value);
       for (const part of partsOf(value)) add(part);
       ancestors.pop();

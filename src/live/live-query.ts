@@ -11,10 +11,12 @@ const MIN_PAUSE_MS = 25;
 /** A result whose reads straddle a commit is dropped, but not for ever while writes go on. */
 const MAX_DROPPED = 3;
 
-interface Subscriber<T> {
+export interface Subscriber<T> {
   onValue(value: T): void;
   onError(error: Error): void;
   onClose?(): void;
+  /** Gets the results that are left out because they equal the last. */
+  onEqual?(value: T): void;
 }
 
 export interface LiveSource<T> {
@@ -104,8 +106,10 @@ class Runner<T> implements Watcher, Rerun {
       this.latest &&
       "print" in this.latest &&
       sameFingerprint(this.latest.print, outcome.print)
-    )
+    ) {
+      for (const { onEqual } of this.subscribers) onEqual?.(outcome.value);
       return;
+    }
     this.latest = outcome;
     for (const subscriber of [...this.subscribers]) session.timed(() => this.deliver(subscriber));
     this.cost = session.cost;
@@ -133,6 +137,11 @@ export class Live<T> implements LiveQuery<T> {
   // A property, because Svelte users take it off its object.
   readonly subscribe = (onValue: (value: T) => void, onError?: (error: Error) => void): (() => void) =>
     this.#add({ onValue, onError: onError ?? this.#source.report });
+
+  /** `subscribe` for the hooks, which hear more. */
+  follow(subscriber: Subscriber<T>): () => void {
+    return this.#add(subscriber);
+  }
 
   /** A consumer that is slower than the changes gets the latest result and skips the others. */
   [Symbol.asyncIterator](): AsyncIterator<T> {

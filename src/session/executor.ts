@@ -46,7 +46,7 @@ export interface Executor {
   /** Whether a write may have to wait for a transaction, whose later calls then take effect first. */
   readonly isBesideTransaction: boolean;
   /** Where an instance that came through this executor goes now: a transaction gives way to its database. */
-  current(): Executor;
+  current(entersSavepoints?: boolean): Executor;
   /** Uses the result cache only with `cache`. */
   read(statement: Fragment, onRows: RowListener, cache?: CacheOptions): Promise<void>;
   /** Sends a write at once, or as soon as the database is open. `build` is called then. */

@@ -92,17 +92,21 @@ export function findExecutor(instance: Instance): Executor | undefined {
   return contextOf(instance[STATE])?.current();
 }
 
-/** Where the instance's next call goes, if anywhere: it follows a write that is still under way. */
+/**
+ * Where the instance's next call goes, if anywhere. It follows a write that is still under way, and does not overtake
+ * it by entering a savepoint. But a write that waits for a transaction does not take the instance out of that.
+ */
 export function findNextExecutor(instance: Instance): Executor | undefined {
   const state = instance[STATE];
   let binding = bindingOf(state, true);
-  let next = binding?.executor.current() ?? findExecutor(instance);
-  // A write that waits for a transaction does not take the instance out of it.
-  while (next?.isBesideTransaction && binding?.outcome === "waiting") {
+  if (binding?.outcome !== "waiting") return findExecutor(instance);
+  let next = binding.executor.current(false);
+  while (next.isBesideTransaction && binding?.outcome === "waiting") {
     do binding = binding.previous;
     while (binding && !holds(binding));
-    const earlier = (binding?.executor ?? (state.context as Executor | undefined))?.current();
-    if (earlier?.catalog === next.catalog && earlier.depth > next.depth) next = earlier;
+    const earlier = binding?.executor ?? (state.context as Executor | undefined);
+    if (earlier?.catalog === next.catalog && earlier.current(false).depth > next.depth)
+      next = earlier.current(binding?.outcome !== "waiting");
   }
   return next;
 }

@@ -89,7 +89,7 @@ export class Session implements Executor {
     return this.transaction;
   }
 
-  current(): Session {
+  current(_entersSavepoints?: boolean): Session {
     return this;
   }
 

@@ -30,6 +30,7 @@ export class TransactionSession extends Session {
   #nested: TransactionSession | undefined;
   /** Whether it is an upgrade, or a savepoint in one. */
   #isUpgrade = false;
+  #isEndedByFunction = false;
   #outcome: Promise<void> | undefined;
   #endedByOthers: Error | undefined;
 
@@ -84,8 +85,9 @@ export class TransactionSession extends Session {
   }
 
   /** Its instances follow it into a savepoint, where they would otherwise wait for the savepoint's end. */
-  override current(): Session {
-    return this.#innermostOpen() ?? this.#parent.current();
+  override current(entersSavepoints: boolean = true): Session {
+    const inner = entersSavepoints ? this.#openSavepoint() : undefined;
+    return inner ?? (this.isOpen ? this : this.#parent.current(entersSavepoints));
   }
 
   /** An upgrade does not count as part of the database's own session. */
@@ -101,9 +103,11 @@ export class TransactionSession extends Session {
     try {
       value = await work();
     } catch (error) {
+      this.#isEndedByFunction = this.isOpen;
       if (this.isOpen) await this.rollback();
       throw error;
     }
+    this.#isEndedByFunction = this.isOpen;
     if (this.isOpen) await this.commit();
     else if (this.#endedByOthers) throw this.#endedByOthers;
     else await this.#outcome;
@@ -136,10 +140,14 @@ export class TransactionSession extends Session {
     else refuse(this.#endedError());
   }
 
-  /** A savepoint that was not awaited is still open while the end of its transaction waits for it. */
-  #innermostOpen(): Session | undefined {
-    const inner = this.#nested ? this.#nested.#innermostOpen() : undefined;
-    return inner ?? (this.isOpen ? this : undefined);
+  /**
+   * The innermost one. A function's end leaves the instances in a savepoint that it has not awaited, where awaiting would
+   * have had them. After a call of `commit` or `rollback`, they have left.
+   */
+  #openSavepoint(): Session | undefined {
+    const nested = this.#nested;
+    if (!nested || !(this.isOpen || this.#isEndedByFunction)) return undefined;
+    return nested.#openSavepoint() ?? (nested.isOpen ? nested : undefined);
   }
 
   #endedError(): Error {

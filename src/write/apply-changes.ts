@@ -41,7 +41,10 @@ class RowChange implements Change {
     const { state, pending, at } = this.#snapshot;
     const { row, savedAt, listsStored } = this.#heard;
     pending.heard = { row, savedAt, madeAt: at, listsStored };
-    if (at > pending.leftAt) Object.assign(state, { stored: undefined, lists: undefined, deleted: true });
+    if (at <= pending.leftAt) return;
+    Object.assign(state, { stored: undefined, deleted: true });
+    // A page may still show it, so its lists stay loaded. They no longer answer queries.
+    for (const [name, list] of state.lists ?? []) state.showList(name, list);
   }
 
   store(row: Row, storedByGraph: boolean): void {

@@ -19,6 +19,7 @@ export interface Parsed {
 interface Trial extends Parsed {
   at: Moment;
   editedBefore: Moment;
+  forcedBefore: Moment;
   stored: Row | undefined;
   encodedBefore: Row[number];
   /** The trial that had given the field the replaced value, if one had. */
@@ -41,6 +42,9 @@ export function parseValues(definition: State["definition"], values: unknown, st
       definition.foreignKeys.find(({ foreignKey }) => foreignKey?.name === name);
     try {
       if (!field) issues.push({ code: "custom", path: [name], message: "There is no such field" });
+      // The schema would turn it into a default or `null`, and so erase what is stored.
+      else if (state && given === undefined && (!field.optional || field.hasDefault))
+        issues.push({ code: "custom", path: [name], message: "Expected a value, not undefined" });
       else if (field.name === name) return { field, value: parseField(definition, field, given, state) };
       else {
         const { key, link } = parseReference(definition, field, given);
@@ -77,6 +81,7 @@ function takeBack(table: Table, instance: Instance, refused: Trial): void {
   // A baseline that was taken with the refused value lacks the field, so the old value must travel as a new edit.
   if (!pending || pending.baseline[field.index] !== undefined || trial.wasAbsent || stored !== undefined) {
     state.markEdited(field, trial.editedBefore);
+    if (state.forcedAt) state.forcedAt[field.index] = trial.forcedBefore;
     if (pending?.edits) pending.edits[field.index] = trial.encodedBefore;
   }
   if (!trial.wasAbsent) return;
@@ -101,6 +106,7 @@ export function assignValues(
       link: state.links?.[index],
       wasAbsent: !state.has(field),
       editedBefore,
+      forcedBefore: state.forcedAt?.[index] ?? 0,
       stored: state.stored,
       encodedBefore: (state.pending as PendingInstance | undefined)?.edits?.[index],
       before: trials.get(editedBefore),
@@ -108,6 +114,8 @@ export function assignValues(
     };
     assign(instance, field, value, link);
     trial.at = state.editedAt?.[index] as Moment;
+    // The row may have changed since the instance was read, so a value that is named is always written.
+    if (!field.builtIn) state.markEdited(field, trial.at, true);
     trials.set(trial.at, trial);
     return trial;
   });

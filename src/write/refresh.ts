@@ -34,9 +34,9 @@ async function fetchRow(executor: Executor, table: Table, state: State): Promise
 
 /** Returns a function that marks the values which have been changed in place since this call as edited. */
 function watchInPlace(table: Table, state: State): () => void {
-  const encode = (field: Field): Row[number] => {
+  const encode = (field: Field, read = (): unknown => state.values[field.index]): Row[number] => {
     try {
-      return encodeField(table.definition, field, table.codec(field), state.values[field.index]);
+      return encodeField(table.definition, field, table.codec(field), read());
     } catch {
       // A save will report what is wrong with the value.
       return undefined;
@@ -47,7 +47,12 @@ function watchInPlace(table: Table, state: State): () => void {
     .map((field) => ({ field, value: state.values[field.index], encoded: encode(field) }));
   return (): void => {
     for (const { field, value, encoded } of watched) {
-      if (state.values[field.index] === value && !sameValue(encode(field), encoded)) state.markEdited(field);
+      // Another refresh, or a write, may have put the row's value in its place.
+      const isReplaced = state.values[field.index] !== value;
+      const before = isReplaced
+        ? encode(field, () => table.decode(field, state.stored?.[field.index] ?? null))
+        : encoded;
+      if (!sameValue(encode(field), before)) state.markEdited(field);
     }
   };
 }

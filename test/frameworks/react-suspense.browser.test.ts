@@ -21,29 +21,43 @@ const books = (args) => createElement(Books, { args });
 
 describe.each([false, true])("with StrictMode %s", (strict) => {
   test.each([
-    ["a builder", ({ since }, year) => [since(year)]],
-    ["a function", ({ db, since }, year) => [db, (reader) => since(year, reader), [year]]],
-  ])("%s suspends, stays live, suspends for a change, and ends with its component", async (_name, argsOf) => {
-    const library = await openWatchedLibrary();
-    const { db, addRomola, countQueries } = library;
-    const root = startRoot({ strict });
-    const show = (year) => root.render(suspended(books(() => argsOf(library, year))));
-    const first = await countQueries(async () => {
-      show(1850);
+    ["a builder", ({ since }, year) => [since(year)], 1],
+    ["a function", ({ db, since }, year) => [db, (reader) => since(year, reader), [year]], 2],
+  ])(
+    "%s suspends, stays live, suspends for a change, and ends with its component",
+    async (_name, argsOf, runs) => {
+      const library = await openWatchedLibrary();
+      const { db, addRomola, countQueries } = library;
+      const root = startRoot({ strict });
+      const show = (year) => root.render(suspended(books(() => argsOf(library, year))));
+      const first = await countQueries(async () => {
+        show(1850);
+        expect(root.text()).toBe("waiting");
+        await root.shows("Middlemarch");
+      });
+      expect(first).toBe(runs + Number(strict));
+      show(1817);
       expect(root.text()).toBe("waiting");
-      await root.shows("Middlemarch");
-    });
-    expect(first).toBe(strict ? 2 : 1);
-    show(1817);
-    expect(root.text()).toBe("waiting");
-    await root.shows("Persuasion,Middlemarch");
-    // StrictMode subscribes once more to content that has just appeared.
-    await eventually(() => countQueries(() => {})).toBe(0);
-    expect(
-      await countQueries(() => addRomola().then(() => root.shows("Persuasion,Middlemarch,Romola"))),
-    ).toBe(1);
-    root.render(null);
-    expect(await countQueries(() => db.execute("DELETE FROM books"))).toBe(0);
+      await root.shows("Persuasion,Middlemarch");
+      // StrictMode subscribes once more to content that has just appeared.
+      await eventually(() => countQueries(() => {})).toBe(0);
+      expect(
+        await countQueries(() => addRomola().then(() => root.shows("Persuasion,Middlemarch,Romola"))),
+      ).toBe(1);
+      root.render(null);
+      expect(await countQueries(() => db.execute("DELETE FROM books"))).toBe(0);
+    },
+  );
+
+  test("siblings whose functions differ only in what they close over each follow their own", async () => {
+    const { db, since, addRomola } = await openWatchedLibrary();
+    const root = startRoot({ strict });
+    const booksSince = (year) => books(() => [db, (reader) => since(year, reader), []]);
+    root.render(suspended(booksSince(1850), "|", booksSince(1817)));
+    await root.shows("Middlemarch|Persuasion,Middlemarch");
+    await addRomola();
+    await root.shows("Middlemarch,Romola|Persuasion,Middlemarch,Romola");
+    expect(root.text()).toBe("Middlemarch,Romola|Persuasion,Middlemarch,Romola");
   });
 
   test("siblings get their own rows, even from functions with the same text", async () => {

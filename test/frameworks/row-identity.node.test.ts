@@ -160,3 +160,12 @@ test("included values and narrowed prefetches count as part of their row", async
   expect(positionsIn(second, third)).toEqual([-1, 1, 2]);
   expect(positionsIn(second[0].books.loaded, third[0].books.loaded)).toEqual([0, 1, -1]);
 });
+
+test("a row that the app has saved is replaced, even if a later write has put its values back", async () => {
+  const { db, emma } = await openLibrary();
+  const [[book], after] = await follow(db.select(Book).filter({ pk: emma.pk }));
+  const next = await after(() =>
+    Promise.all([book.save({ title: "Other" }), db.updateWhere(Book, { pk: emma.pk }, { title: "Emma" })]),
+  );
+  expect([book.title, next[0].title]).toEqual(["Other", "Emma"]);
+});

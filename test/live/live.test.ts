@@ -191,3 +191,20 @@ test("it is async-iterable, and closing the database ends the loop", async () =>
   }
   expect(seen).toEqual([2, 3, 4]);
 });
+
+test.each([
+  ["a property added to an instance", (book, count) => Object.assign(book, { count }), ({ count }) => count],
+  ["an object that hides its content", (_, count) => new Blob(["x".repeat(count)]), ({ size }) => size],
+])("a change is seen in %s", async (_, wrap, unwrap) => {
+  const { db } = await openLibrary();
+  const count = await db.select(Tag).count();
+  const live = db.live(async (reader) =>
+    wrap(await reader.select(Book).fetchFirst(), await reader.select(Tag).count()),
+  );
+  const watched = watch(live, unwrap);
+  await watched.becomes(count);
+  await db.insert(new Tag({ name: "another" }));
+  await watched.becomes(count + 1);
+  expect(watched.values).toHaveLength(2);
+  watched.stop();
+});

@@ -102,3 +102,9 @@ test("validate sees the subclass's members, and each transform's output once", (
   ]);
   expect(() => schemaOf({})).toThrow(TypeError);
 });
+
+test("an edit of the output does not reach the model's default", () => {
+  const Note = define("Note", { meta: z.object({ tags: z.array(z.int()) }).default({ tags: [] }) });
+  schemaOf(Note).parse({}).meta.tags.push(5);
+  expect(new Note({}).meta).toEqual({ tags: [] });
+});

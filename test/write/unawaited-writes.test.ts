@@ -10,6 +10,12 @@ const Item = define("Item", { n: z.int(), m: z.int().default(1), list: z.array(z
 const set = Object.assign;
 const outcomes = async (calls) => (await Promise.allSettled(calls)).map(({ reason }) => reason?.name ?? "ok");
 
+function gate() {
+  const settlers = {};
+  const promise = new Promise((resolve, reject) => set(settlers, { resolve, reject }));
+  return { promise, ...settlers };
+}
+
 describe.each([true, false])("with autoCommit %s", (autoCommit) => {
   const openItems = (more = []) => open({ models: [Item, ...more], autoCommit });
 
@@ -444,6 +450,67 @@ test.each([true, false])("an instance follows a savepoint that is not awaited (k
   });
   expect(await savepoint).toEqual([kept ? "ok" : "RangeError"]);
   expect(await db.select(Item)).toMatchObject([{ n: kept ? 2 : 1 }]);
+});
+
+test.each(["commit", "rollback"])(
+  "after %s, a save does not join a savepoint that is still running",
+  async (end) => {
+    const db = await open({ models: [Item] });
+    await db.insert(new Item({ n: 1 }));
+    const tx = await db.begin();
+    const item = await tx.get(Item, 1);
+    const [began, ends] = [gate(), gate()];
+    const calls = [tx.transaction(() => began.resolve() ?? ends.promise), tx[end]()];
+    await began.promise;
+    calls.push(item.save({ n: 2 }));
+    ends.reject(new RangeError("undo"));
+    expect(await outcomes(calls)).toEqual(["RangeError", "ok", "ok"]);
+    expect(await db.select(Item)).toMatchObject([{ n: 2 }]);
+  },
+);
+
+test("a save does not overtake an earlier one that waits for a savepoint", async () => {
+  const db = await open({ models: [Item] });
+  await db.transaction(async (tx) => {
+    const item = await tx.insert(new Item({ n: 0 }));
+    const [began, ends] = [gate(), gate()];
+    const calls = [tx.transaction(() => began.resolve() ?? ends.promise), set(item, { n: 1 }).save()];
+    await began.promise;
+    calls.push(set(item, { n: 2 }).save());
+    ends.resolve();
+    await Promise.all(calls);
+  });
+  expect(await db.select(Item)).toMatchObject([{ n: 2 }]);
+});
+
+test("a bulk insert stores a row once that one slice points at, another lists and a third holds", async () => {
+  const Part = define("Part", { parent: AsyncForeignKey("Part", { null: true, relatedName: "children" }) });
+  const db = await open({ models: [Part] });
+  const others = () => Array.from({ length: 4000 }, () => new Part({}));
+  const child = new Part({});
+  const parent = new Part({ children: [child] });
+  await db.bulkInsert([new Part({ parent: child }), ...others(), parent, ...others(), child]);
+  expect(await db.select(Part).count()).toBe(8003);
+  expect(await db.get(Part, child.pk)).toMatchObject({ parentId: parent.pk });
+});
+
+test("a change in place between two overlapping refreshes stays", async () => {
+  const db = await open({ models: [Item] });
+  const item = await db.insert(new Item({ n: 1 }));
+  const [first, second] = [item.refresh(), item.refresh()];
+  await first;
+  item.list.push(9);
+  await second;
+  await item.save();
+  expect(await db.select(Item)).toMatchObject([{ list: [9] }]);
+});
+
+test("a deleted instance still shows its prefetched lists", async () => {
+  const { db, emma } = await openLibrary();
+  const book = await db.select(Book).filter({ pk: emma.pk }).prefetchRelated("tags").fetchOne();
+  const before = names(book.tags.loaded);
+  await book.delete();
+  expect([before.length > 0, names(book.tags.loaded)]).toEqual([true, before]);
 });
 
 test("a change in place during a refresh stays, and one before it goes", async () => {

@@ -334,3 +334,20 @@ test("a write refuses a surplus argument or an unknown option, and opening warns
 test("a failed assertion about an instance prints it", () => {
   expect(() => expect(new Tag({ name: "shown" })).toBe(1)).toThrow(/^expected .*pk/);
 });
+
+test("a value that is named is written, even if the instance has it already", async () => {
+  const { db, ann } = await openUsers();
+  await db.updateWhere(User, { pk: ann.pk }, { visits: 3, name: "other" });
+  await ann.save({ visits: 0 });
+  expect(await db.get(User, ann.pk)).toMatchObject({ visits: 0, name: "other" });
+});
+
+test("undefined is refused where it would put a default in place of what is stored", async () => {
+  const { db, ann } = await openUsers();
+  await ann.save({ visits: 3 });
+  expect(await failure(() => ann.save({ visits: undefined }))).toMatchObject({
+    name: "ValidationError",
+    fields: ["visits"],
+  });
+  expect(await db.get(User, ann.pk)).toMatchObject({ visits: 3 });
+});

@@ -183,7 +183,7 @@ class Graph {
     }
     round.forEach((snapshot, at) => {
       const action = this.#actions.get(snapshot);
-      if (action === "update") updateRow(write, snapshot, rows[at] as Row);
+      if (action === "update") updateRow(write, snapshot, rows[at] as Row, this.#roots.has(snapshot));
       else if (action === "upsert") upsertRow(write, snapshot, rows[at] as Row, this.#operation);
     });
   }

@@ -230,7 +230,7 @@ export function updateColumns(
 }
 
 /** Writes the columns that have changed, so that another tab's edits to the others stay. `values` are the instance's. */
-export function updateRow(write: RunningWrite, snapshot: Snapshot, values: Row): void {
+export function updateRow(write: RunningWrite, snapshot: Snapshot, values: Row, isRoot: boolean): void {
   const { columns, createdAt, updatedAt } = snapshot.table;
   const isStored = snapshot.status === "stored";
   const row = isStored ? [...snapshot.row] : values;
@@ -256,7 +256,7 @@ export function updateRow(write: RunningWrite, snapshot: Snapshot, values: Row):
   else if (!rowExists(write, snapshot)) throw new Refused({ reason: "notFound", snapshot: snapshot.number });
   // A partial instance gains no field by being saved.
   if (updatedAt && !hadUpdatedAt) row[updatedAt.index] = undefined;
-  write.markStored(snapshot, row);
+  write.markStored(snapshot, row, !isRoot && snapshot.version.storedByGraph);
 }
 
 export function deleteRow(write: RunningWrite, snapshot: Snapshot): void {
