@@ -200,6 +200,15 @@ export function parseReference(
   return { link: given };
 }
 
+const FAILED = "Does not pass validate";
+
+/** Any other object is a truthy value, as from `book.author && book.meta`, and passes. */
+function isIssue(value: Partial<$ZodIssue> | null): value is Partial<$ZodIssue> {
+  if (!value || isInstance(value)) return false;
+  const isAlone = Object.keys(value).length === 1;
+  return typeof value.message === "string" ? isAlone || Boolean(value.path) : isAlone && Boolean(value.path);
+}
+
 /** Runs the model's `validate`, which objects by throwing, or by returning `false`, a message or issues. */
 export function checkRules(definition: Definition, instance: object): void {
   if (!definition.validate) return;
@@ -218,12 +227,12 @@ export function checkRules(definition: Definition, instance: object): void {
     verdict.catch(() => undefined);
     throw new TypeError(`The validate option of ${definition.name} must not be asynchronous.`);
   }
-  if (verdict === false || typeof verdict === "string")
-    verdict = { path: [], message: verdict || "Does not pass validate" };
+  if (verdict instanceof Error) [cause, verdict] = [verdict, verdict.message];
+  if (verdict === false || typeof verdict === "string") verdict = { path: [], message: verdict || FAILED };
   if (typeof verdict !== "object") return;
   const issues = ([verdict].flat() as (Partial<$ZodIssue> | null)[]).flatMap((issue) =>
-    issue?.path && typeof issue.message === "string" && !isInstance(issue)
-      ? ({ code: "custom", path: [issue.path].flat(), message: issue.message } as const)
+    isIssue(issue)
+      ? ({ code: "custom", path: [issue.path ?? []].flat(), message: issue.message ?? FAILED } as const)
       : [],
   );
   if (issues.length > 0) throw invalid(definition, issues, cause);

@@ -2,6 +2,7 @@ import { type Instance, isInstance, TARGET_KEY } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
 import type { KeyRef, LinkWrite } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
+import { findNextExecutor } from "../session/instance-context.js";
 import { brokenRule } from "../sql/broken-rule.js";
 import { linkError } from "./members.js";
 import { missingLink } from "./refusals.js";
@@ -53,8 +54,10 @@ export async function changeLinks(
     remove: refsTo(change.remove),
     keep: refsTo(change.keep),
   };
+  // Inside a transaction, a later call of the owner could overtake this one by entering a savepoint.
+  const keepsInLine = executor.depth > 0 && findNextExecutor(owner) === executor ? owner : undefined;
   try {
-    await sendWrite(snapshots, () => operation);
+    await sendWrite(snapshots, () => operation, { keepsInLine });
   } catch (error) {
     // A deferred foreign key fails at the commit, where the worker cannot tell the relation.
     throw brokenRule(error)?.constraint === "foreignKey" ? missingLink(relation, error) : error;

@@ -20,6 +20,8 @@ export interface WriteOptions {
   skipsChecks?: boolean;
   /** Set if it may resolve without storing its instances, so that no later write counts on it. */
   isConditional?: boolean;
+  /** An instance whose row is not written, and whose later calls must still follow this one. */
+  keepsInLine?: Instance;
   /** Gives the next roots of a write that comes in slices, or none at the end. */
   nextSlice?(): readonly Instance[];
   /** Is called after each slice is written. */
@@ -99,7 +101,11 @@ class SentWrite {
       const isFirst = !pending.isInUse;
       this.#held.push(snapshot);
       pending.retain(state);
-      if (role === "key") continue;
+      if (role === "key") {
+        if (snapshot.instance === this.#options.keepsInLine)
+          snapshot.binding = addBinding(state, this.#executor, this.#fate, "waiting");
+        continue;
+      }
       this.#followsEarlier ||= !isFirst;
       // A relative goes along with this write, unless another that may still succeed is to insert it.
       const isTaken = role !== "relative" || (!bindingOf(state, true) && pending.status === "new");

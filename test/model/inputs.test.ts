@@ -16,6 +16,11 @@ test("validate can put its issues on fields", async () => {
     fields: ["price"],
     issues: [{ code: "custom", path: ["price"], message: "Too high" }],
   });
+  for (const verdict of [new RangeError("Too high"), { message: "Too high" }])
+    expect((await failure(() => construct(verdict))).issues).toMatchObject([
+      { path: [], message: "Too high" },
+    ]);
+  expect((await failure(() => construct({ path: "price" }))).fields).toEqual(["price"]);
   const several = [{ path: ["meta", 0], message: "a" }, null, { path: "price", message: "b" }];
   expect((await failure(() => construct(several))).issues.map(({ path }) => path)).toEqual([
     ["meta", 0],

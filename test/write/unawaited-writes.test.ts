@@ -483,6 +483,20 @@ test("a save does not overtake an earlier one that waits for a savepoint", async
   expect(await db.select(Item)).toMatchObject([{ n: 2 }]);
 });
 
+test("a change of links does not overtake an earlier one that waits for a savepoint", async () => {
+  const { db, emma } = await openLibrary();
+  await db.transaction(async (tx) => {
+    const [book, tag] = [await tx.get(Book, emma.pk), await tx.insert(new Tag({ name: "new" }))];
+    const [began, ends] = [gate(), gate()];
+    const calls = [tx.transaction(() => began.resolve() ?? ends.promise), book.tags.add(tag)];
+    await began.promise;
+    calls.push(book.tags.remove(tag));
+    ends.resolve();
+    await Promise.all(calls);
+  });
+  expect(await names(emma.tags)).not.toContain("new");
+});
+
 test("a bulk insert stores a row once that one slice points at, another lists and a third holds", async () => {
   const Part = define("Part", { parent: AsyncForeignKey("Part", { null: true, relatedName: "children" }) });
   const db = await open({ models: [Part] });
@@ -508,9 +522,9 @@ test("a change in place between two overlapping refreshes stays", async () => {
 test("a deleted instance still shows its prefetched lists", async () => {
   const { db, emma } = await openLibrary();
   const book = await db.select(Book).filter({ pk: emma.pk }).prefetchRelated("tags").fetchOne();
-  const before = names(book.tags.loaded);
+  const before = await names(book.tags.loaded);
   await book.delete();
-  expect([before.length > 0, names(book.tags.loaded)]).toEqual([true, before]);
+  expect([before.length > 0, await names(book.tags.loaded)]).toEqual([true, before]);
 });
 
 test("a change in place during a refresh stays, and one before it goes", async () => {
