@@ -83,7 +83,7 @@ export class Image extends Pages {
       this.segments.splice(last + 1);
     }
     this.patchFrom(layer);
-    layer.clear();
+    layer.recycle();
   }
 }
 
@@ -152,15 +152,18 @@ export class Layer extends Pages {
     this.#size = upper.size;
     if (upper.floor < Infinity) this.#cut(upper.floor);
     if (this.blocks.size === 0) [this.blocks, upper.blocks] = [upper.blocks, this.blocks];
-    else for (const [index, block] of upper.blocks) this.blocks.set(index, block);
+    else {
+      for (const [index, block] of upper.blocks) {
+        this.#spare(this.blocks.get(index));
+        this.blocks.set(index, block);
+      }
+    }
     upper.clear();
   }
 
   /** Like `clear`, for a layer whose blocks nothing else holds. */
   recycle(): void {
-    // The blocks of an imported file are views, which would keep all of it alive.
-    if (this.floor === Infinity && spareBlocks.length + this.blocks.size <= MAX_SPARE_BLOCKS)
-      spareBlocks.push(...this.blocks.values());
+    for (const block of this.blocks.values()) this.#spare(block);
     this.clear();
   }
 
@@ -168,6 +171,11 @@ export class Layer extends Pages {
     if (this.blocks.size > 0) this.blocks = new Map();
     this.floor = Infinity;
     this.#size = undefined;
+  }
+
+  #spare(block: Uint8Array | undefined): void {
+    // The blocks of an imported file are views, which would keep all of it alive.
+    if (block && this.floor === Infinity && spareBlocks.length < MAX_SPARE_BLOCKS) spareBlocks.push(block);
   }
 
   #cut(floor: number): void {

@@ -211,10 +211,17 @@ function writesWhole(snapshot: Snapshot, action: Action | undefined): boolean {
   return action !== "update" || snapshot.status !== "stored";
 }
 
-export function storeGraph(
+export function* storeGraph(
   write: RunningWrite,
   operation: InstanceWrite,
   roots: readonly Snapshot[],
 ): Steps<void> {
-  return new Graph(write, operation, roots).store();
+  // Most inserts are of new instances without relatives, which need no plan.
+  if (
+    operation.kind === "insert" &&
+    roots.every(({ isAsSent, table }) => isAsSent && table === roots[0]?.table)
+  ) {
+    const rows = roots.map((root) => root.values(true));
+    insertRows(write, roots, rows, Boolean(operation.keepsTimestamps), () => true);
+  } else yield* new Graph(write, operation, roots).store();
 }

@@ -87,6 +87,11 @@ export class Snapshot {
     return row;
   }
 
+  /** Whether it is a new instance whose baseline is all that there is to it. */
+  get isAsSent(): boolean {
+    return this.details === NO_DETAILS && !this.#pending.version && !this.links && !this.newParents;
+  }
+
   get hasEdits(): boolean {
     return this.table.columns.some((column) => this.editOf(column));
   }
@@ -145,8 +150,9 @@ export class Snapshot {
 
   /** The instance's values, in an array that the caller may change. */
   values(whole: boolean): Row {
-    const isAsSent = this.details === NO_DETAILS && !this.#pending.version && !this.links && !this.newParents;
-    return isAsSent ? this.baseline.slice() : this.table.columns.map((column) => this.valueOf(column, whole));
+    return this.isAsSent
+      ? this.baseline.slice()
+      : this.table.columns.map((column) => this.valueOf(column, whole));
   }
 
   /** Takes in what `refresh` has read, if no write has come since. */
