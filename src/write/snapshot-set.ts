@@ -1,7 +1,7 @@
 import type { Field } from "../model/definition.js";
 import { type Instance, nextMoment, STATE, type State } from "../model/state.js";
 import type { ManyToMany, Table } from "../model/table.js";
-import type { JunctionLayout, KeyRef, List, Moment, Snapshots } from "../protocol/write-messages.js";
+import type { JunctionLayout, KeyRef, List, Moment, Row, Snapshots } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
 import { tableOf } from "../session/instance-context.js";
 import { validateAtCall } from "./late-validation.js";
@@ -89,7 +89,7 @@ export class SnapshotSet {
       at: this.#at,
       first: this.#first,
       heads: [],
-      rows: [],
+      rows: denseList(),
       links: [],
       roots: this.#roots,
     };
@@ -216,6 +216,13 @@ export class SnapshotSet {
       return { column: relation.field.column, children };
     });
   }
+}
+
+/** V8 takes a list that begins with `undefined` for one with holes, and clones it at half the speed. This one it does not. */
+function denseList(): Row {
+  const list: Row = [""];
+  list.pop();
+  return list;
 }
 
 function hasRelatives({ [STATE]: { links, unsaved, pending } }: Instance): boolean {
