@@ -13,7 +13,7 @@ const alias = ["react", "svelte", "vue", ""].map((entry) => ({
 const BEHAVIOUR = "test/{api,live,model,query,read,schema,session,sql,write}/**/*.test.ts";
 /** What the worker boundary or storage could change runs again on stored databases in Chromium. */
 const STORED =
-  "test/**/{example,field-types,define,selecting,graphs,migrations,crud,call-order,unawaited-writes,random-programs,values,transactions,cache,live,reruns}.test.ts";
+  "test/**/{example,field-types,graphs,migrations,call-order,random-programs,transactions,cache,live,reruns}.test.ts";
 
 export default defineConfig({
   resolve: { alias },

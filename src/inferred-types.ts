@@ -4,3 +4,4 @@ export type { Included, LoadedList, PlainData, Prefetched } from "./query/relate
 export type { Grouped, Outputs } from "./query/result-types.js";
 export type { UntypedSql } from "./sql/expression.js";
 export type { FieldAggregate } from "./sql/func.js";
+export type { Assignments, NewValues } from "./write/value-types.js";

@@ -51,5 +51,5 @@ test("no declaration uses any", () => {
 });
 
 test("the declarations keep their doc comments", () => {
-  expect(readFileSync(join(types, "database/database.d.ts"), "utf8")).toMatch(/\*\/\s+close\(\)/);
+  expect(readFileSync(join(types, "api/database.d.ts"), "utf8")).toMatch(/\*\/\s+close\(\)/);
 });

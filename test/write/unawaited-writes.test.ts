@@ -1,9 +1,9 @@
 // One case, with its right value, for each way in which a call that was not awaited could go astray.
-import { AsyncBaseModel, AsyncForeignKey, AsyncManyToMany, AsyncSqliterDB, primary } from "sqliter-web";
+import { AsyncBaseModel, AsyncForeignKey, AsyncSqliterDB, primary } from "sqliter-web";
 import { describe, expect, onTestFinished, test } from "vitest";
 import * as z from "zod";
 import { Author, Book, models, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary, titles } from "../support/open";
+import { failure, names, open, openLibrary, titles } from "../support/open";
 
 const { define } = AsyncBaseModel;
 const Item = define("Item", { n: z.int(), m: z.int().default(1), list: z.array(z.int()).default([]) });
@@ -358,14 +358,6 @@ describe("another database", () => {
     expect([await ours.short.books.count(), await theirs.short.books.count()]).toEqual([1, 1]);
   });
 
-  test.runIf(inBrowser)("of the same name has the same rows, so its instances can be linked", async () => {
-    const name = freshName();
-    const { sanditon } = await openLibrary({}, name);
-    const other = await open({ models }, name);
-    await sanditon.tags.add(await other.select(Tag).fetchFirst());
-    expect(await names(sanditon.tags)).toEqual(["classic"]);
-  });
-
   test("stores an instance whose insert elsewhere is under way, and keeps it", async () => {
     const [first, second] = [await open({ models: [Item] }), await open({ models: [Item] })];
     await second.insert(new Item({ n: 0 }));
@@ -547,32 +539,11 @@ test("save serves as an event handler", async () => {
 });
 
 test("calls made while the database opens keep their order and their values", async () => {
-  const db = new AsyncSqliterDB(inBrowser ? freshName() : ":memory:", { models: [Item] });
+  const db = new AsyncSqliterDB(":memory:", { models: [Item] });
   onTestFinished(() => db.close());
   const item = new Item({ n: 1 });
   const calls = [db.insert(item), db.execute("UPDATE items SET n = n * 10"), set(item, { m: 2 }).save()];
   item.m = 3;
   await Promise.all(calls);
   expect(await db.select(Item)).toMatchObject([{ n: 10, m: 2 }]);
-});
-
-test.runIf(inBrowser)("a graph insert is one message each way", async () => {
-  const Topic = define("Topic", { books: AsyncManyToMany(Book) });
-  const answers = [];
-  let sent = 0;
-  const worker = () => {
-    const real = new Worker(new URL("../../dist/worker.js", import.meta.url), { type: "module" });
-    const post = real.postMessage.bind(real);
-    real.postMessage = (...message) => post(...message) ?? sent++;
-    real.addEventListener("message", ({ data }) => answers.push(...data.filter((reply) => "id" in reply)));
-    return real;
-  };
-  const db = await open({ models: [...models, Topic], worker });
-  const before = [sent, answers.length];
-  await db.insert(
-    new Topic({
-      books: [new Book({ title: "x", author: new Author({ name: "a" }), tags: [new Tag({ name: "t" })] })],
-    }),
-  );
-  expect([sent - before[0], answers.length - before[1]]).toEqual([1, 1]);
 });

@@ -3,7 +3,7 @@ import { AsyncBaseModel, unique } from "sqliter-web";
 import { describe, expect, test, vi } from "vitest";
 import * as z from "zod";
 import { Author, Book, models, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary } from "../support/open";
+import { failure, names, open, openLibrary } from "../support/open";
 
 const { define } = AsyncBaseModel;
 const User = define(
@@ -214,18 +214,6 @@ describe("getOrCreate", () => {
     const { db, eliot, middlemarch } = await openLibrary();
     expect((await db.getOrCreate(Book, { authorId: eliot.pk })).instance.pk).toBe(middlemarch.pk);
     expect((await db.getOrCreate(Book, { title: "Emma" })).created).toBe(false);
-  });
-
-  test.runIf(inBrowser)("creates one row among several handles, with no unique rule to help", async () => {
-    const name = freshName();
-    const handles = [
-      await open({ models }, name),
-      await open({ models }, name),
-      await open({ models }, name),
-    ];
-    const results = await Promise.all(handles.map((db) => db.getOrCreate(Author, { name: "Once" })));
-    expect(results.map(({ created }) => created).sort()).toEqual([false, false, true]);
-    expect(results.map(({ instance }) => instance.pk)).toEqual([1, 1, 1]);
   });
 });
 

@@ -10,7 +10,10 @@ import {
   func,
   or,
   primary,
+  schemaOf,
+  skip,
   sql,
+  toPlain,
   unique,
 } from "sqliter-web";
 import { useLiveQuery as useReactQuery, useSuspenseLiveQuery } from "sqliter-web/react";
@@ -75,6 +78,19 @@ export const sharedFields = {
   author: AsyncForeignKey(Author),
   tags: AsyncManyToMany(Tag),
 };
+export const counts = books.includeCount("tags").include({ shout: Book.c.title.upper() });
+export const narrowed = () =>
+  db
+    .select(Author)
+    .prefetchRelated({ books: (query) => query.limit(3) })
+    .fetchAll();
+export const firstPage = () => books.prefetchRelated("tags").paginate({ size: 20 });
+export const plainBook = async () => toPlain(await books.selectRelated("author").fetchOneOrThrow());
+export const tagNamed = (name: string) => db.getOrCreate(Tag, { name });
+export const addBook = (author: Author) => author.books.create({ title: "Emma" });
+export const tagsOf = (book: Book) => book.tags.loaded;
+export const form = schemaOf(Book);
+export const optional = { year: skip };
 export const begin = () => db.begin();
 export const reflect = () => db.reflect("notes");
 export const useReactBooks = () => useReactQuery(books.live());
