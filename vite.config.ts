@@ -81,13 +81,16 @@ export default defineConfig(({ mode }) =>
           lib: {
             entry: {
               index: "src/index.ts",
+              cli: "src/cli/main.ts",
               react: "src/frameworks/react.ts",
+              server: "src/server/index.ts",
               svelte: "src/frameworks/svelte.ts",
+              sync: "src/sync/index.ts",
               vue: "src/frameworks/vue.ts",
             },
             formats: ["es"],
           },
-          rolldownOptions: { external: ["react", "vue", "zod"] },
+          rolldownOptions: { external: ["react", "vue", "zod", /^node:/] },
         },
       },
 );

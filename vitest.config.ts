@@ -4,7 +4,7 @@ import { defineConfig } from "vitest/config";
 import { findChromium, QUIET_FLAGS } from "./scripts/browser.mjs";
 
 // Tests use the built package, so that they cover the worker and the wasm as users get them.
-const alias = ["react", "svelte", "vue", ""].map((entry) => ({
+const alias = ["react", "server", "svelte", "sync", "vue", ""].map((entry) => ({
   find: new RegExp(`^sqliter-web${entry && `/${entry}`}$`),
   replacement: fileURLToPath(new URL(`dist/${entry || "index"}.js`, import.meta.url)),
 }));

@@ -23,7 +23,7 @@ function importsAmong(parent) {
 }
 
 test("each folder imports only from those that the architecture page lists above it", () => {
-  const order = [...read("docs/architecture.md").matchAll(/^\| `([\w/]+)\/` +\|/gm)].map(
+  const order = [...read("docs/architecture.md").matchAll(/^\| `([\w/-]+)\/` +\|/gm)].map(
     ([, folder]) => folder,
   );
   for (const prefix of ["", "worker/"]) {
