@@ -12,9 +12,11 @@ import type {
   Input,
   ManyToManyNames,
   NullOf,
+  RequiredKeyNames,
   Shape,
   TargetOf,
   Values,
+  WithSpace,
 } from "../model/types.js";
 import type { ValuesOf } from "../query/path-types.js";
 import { executorOf, type Handle } from "../session/executor.js";
@@ -81,7 +83,7 @@ export interface ModelClass<F, HasTimestamps> extends ModelStatics {
 }
 
 /** The third argument of `define`. */
-export interface ModelOptions<F, HasTimestamps> {
+export interface ModelOptions<F, HasTimestamps, HasSpace = false> {
   /** By default, the model's name in snake_case and in the plural. */
   tableName?: string;
   /** Each is a field, or an array of fields for a composite index. */
@@ -94,6 +96,11 @@ export interface ModelOptions<F, HasTimestamps> {
   checks?: readonly string[];
   /** The text fields that `search` looks in. */
   search?: readonly FieldName<F>[];
+  /**
+   * Syncs the model's rows. `true` adds the field `spaceId`, where `null` is the user's own space. `{ with }` names
+   * a required foreign key to a synced model, and keeps each row in the space of that parent.
+   */
+  sync?: HasSpace | { with: RequiredKeyNames<F> };
   /**
    * A rule across fields, run on construction and before each write. It objects by throwing, or by returning `false`,
    * a message, `{ path, message }` for an issue on one field, or an array of such issues.
@@ -134,11 +141,11 @@ export class AsyncBaseModel {
    *   declare readonly books: AsyncReverseQuery<Book>;
    * }
    */
-  static define<F extends Fields, HasTimestamps extends boolean = true>(
+  static define<F extends Fields, HasTimestamps extends boolean = true, HasSpace extends boolean = false>(
     name: string,
     fields: F,
-    options?: ModelOptions<NoInfer<F>, HasTimestamps>,
-  ): ModelClass<F, HasTimestamps> {
+    options?: ModelOptions<NoInfer<WithSpace<F, HasSpace>>, HasTimestamps, HasSpace>,
+  ): ModelClass<WithSpace<F, HasSpace>, HasTimestamps> {
     checkRead("define", arguments, 2, {
       tableName: "string",
       indexes: "any",
@@ -146,11 +153,12 @@ export class AsyncBaseModel {
       timestamps: "boolean",
       checks: "any",
       search: "any",
+      sync: "any",
       validate: "function",
     });
     return createModelClass(
       buildDefinition(name, fields, (options ?? {}) as DefinitionOptions),
-    ) as ModelClass<F, HasTimestamps>;
+    ) as ModelClass<WithSpace<F, HasSpace>, HasTimestamps>;
   }
 
   /** The primary key. An automatic one is 0 until the instance is stored; a composite one is an array. */

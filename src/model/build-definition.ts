@@ -6,6 +6,7 @@ import { foreignKeyField } from "./key-field.js";
 import { defaultTableName, isInternalName, isReservedName, snakeCase } from "./naming.js";
 import { suggestion } from "./nearest-name.js";
 import { scalarField } from "./scalar-field.js";
+import { checkSyncParents, SPACE_FIELD, type SyncOption, syncOf } from "./sync-option.js";
 
 export type DraftField = Omit<Field, "index">;
 type IndexList = readonly (string | readonly string[])[];
@@ -17,6 +18,8 @@ export interface DefinitionOptions {
   timestamps?: boolean;
   checks?: readonly string[];
   search?: readonly string[];
+  sync?: SyncOption;
+  managed?: boolean;
   validate?(instance: never): unknown;
 }
 
@@ -62,10 +65,21 @@ export function buildDefinition(
   }
   if (options.timestamps !== false) drafts.unshift(builtIn("createdAt"), builtIn("updatedAt"));
   if (key.length === 0) drafts.unshift({ ...builtIn("pk"), primary: true, filled: "rowNumber" });
+  if (options.sync && options.managed === false)
+    throw new TypeError(`${name}: a model with managed: false cannot be synced.`);
+  if (options.sync === true) {
+    if (drafts.some((draft) => draft.name === "spaceId" || /^space_id$/i.test(draft.column)) || specs.spaceId)
+      throw new TypeError(
+        `${name}: sync adds the field spaceId and the column space_id. Rename the model's own.`,
+      );
+    drafts.push(SPACE_FIELD);
+  }
   const tableName = options.tableName ?? defaultTableName(name);
   if (!tableName || isInternalName(tableName))
     throw new TypeError(`${name}: the table name "${tableName}" is reserved.`);
-  return assembleDefinition(name, drafts, manyToMany, { ...options, tableName });
+  const definition = assembleDefinition(name, drafts, manyToMany, { ...options, tableName });
+  checkSyncParents(definition);
+  return definition;
 }
 
 export function assembleDefinition(
@@ -130,6 +144,7 @@ export function assembleDefinition(
     indexes,
     checks: [options.checks ?? []].flat(),
     search,
+    sync: syncOf(name, fields, options.sync),
     validate: options.validate as Definition["validate"],
   });
 }

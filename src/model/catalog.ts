@@ -1,6 +1,14 @@
-import { type AnyModel, definitionOf, type Field, type Reference } from "./definition.js";
+import {
+  type AnyModel,
+  type Definition,
+  definitionOf,
+  type Field,
+  type Reference,
+  targetName,
+} from "./definition.js";
 import type { Model } from "./field-specs.js";
 import { checkJunctionNames, findRelations } from "./relation-graph.js";
+import { checkSyncParents } from "./sync-option.js";
 import { type Relation, Table } from "./table.js";
 import { referredClasses, targetOf } from "./targets.js";
 
@@ -66,6 +74,9 @@ export class Catalog {
     this.#relations = new WeakMap();
     try {
       checkJunctionNames(this.tables);
+      const parentOf = ({ foreignKey }: Field): Definition | undefined =>
+        this.#byName.get(targetName(foreignKey as Reference<unknown>))?.definition;
+      for (const { definition } of this.tables) checkSyncParents(definition, parentOf);
       for (const table of this.tables) this.#prepareClass?.(table);
     } catch (error) {
       this.#byName = before;

@@ -55,6 +55,8 @@ export interface Definition {
   indexes: readonly { fields: readonly Field[]; unique: boolean }[];
   checks: readonly string[];
   search: readonly Field[];
+  /** Set if the model is synced: a row has a `space` field, or is in the space of the `parent` that it points at. */
+  sync?: { space: Field; parent?: undefined } | { parent: Field; space?: undefined };
   validate?(instance: object): unknown;
 }
 

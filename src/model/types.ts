@@ -1,4 +1,5 @@
 // The types of a model, worked out from its fields. Members named `~…` carry types and have no value.
+import type { $ZodNullable, $ZodString } from "zod/v4/core";
 import type { Expression } from "../sql/expression.js";
 import type { ColumnField, Filled, ZodSchema } from "./field-specs.js";
 
@@ -25,7 +26,13 @@ type NamesOf<F, Kind> = { [K in keyof F]: Bare<F[K]> extends Kind ? K : never }[
 export type ScalarNames<F> = NamesOf<F, ZodSchema>;
 export type ForeignKeyNames<F> = NamesOf<F, { "~field": "foreignKey" }>;
 export type ManyToManyNames<F> = NamesOf<F, { "~field": "manyToMany" }>;
+export type RequiredKeyNames<F> = NamesOf<F, { "~field": "foreignKey"; "~nullable": false }>;
 type PrimaryNames<F> = { [K in keyof F]: F[K] extends { "~primary": true } ? K : never }[keyof F];
+
+/** The fields of a model, with the one that `sync: true` adds. */
+export type WithSpace<F, HasSpace> = [HasSpace] extends [true]
+  ? F & { spaceId: $ZodNullable<$ZodString<string>> }
+  : F;
 
 /** The instance type that a relation points at. */
 export type TargetOf<S> = Bare<S> extends { target: string | (new (input: never) => infer T) } ? T : never;
