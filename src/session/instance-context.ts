@@ -1,38 +1,30 @@
 // Which database or transaction an instance uses.
 import { DatabaseConnectionError } from "../errors.js";
 import type { AnyModel } from "../model/definition.js";
-import { type Instance, STATE, type State } from "../model/state.js";
+import { type Instance, nextMoment, STATE, type State } from "../model/state.js";
 import type { Table } from "../model/table.js";
+import type { Moment } from "../protocol/write-messages.js";
 import type { Executor } from "./executor.js";
 import type { Fate } from "./fate.js";
 
 /**
  * A write binds its instances to the executor that it went through, unless it fails or is rolled back. Until that is
- * known, an instance has a list of such bindings, the latest first, in front of its own context.
+ * known, an instance has a list of such bindings in front of its own context. The list is in the order of the calls, the
+ * latest first, so it does not depend on when answers arrive.
  */
 export interface Binding {
   readonly executor: Executor;
   readonly fate: Fate | undefined;
-  readonly previous: Binding | undefined;
-  /** The latest `"chosen"` one before it. */
-  readonly chosen: Binding | undefined;
-  /** A `"chosen"` one comes from `using`, not from a write. */
-  outcome: "waiting" | "written" | "rolledBack" | "notWritten" | "chosen";
+  readonly at: Moment;
+  previous: Binding | undefined;
+  outcome: "waiting" | "bound" | "rolledBack" | "notWritten";
 }
 
-function holds({ outcome, fate, previous }: Binding): boolean {
-  if (outcome === "chosen") {
-    let write = previous;
-    while (write?.outcome === "notWritten") write = write.previous;
-    return !write || holds(write);
-  }
+/** Once it is false, it stays so. */
+function holds({ outcome, fate }: Binding): boolean {
   const asked = fate?.decider?.state;
   // The worker may end a transaction unasked. The calls that its owner still makes must fail, not go to the database.
   return outcome === "rolledBack" ? asked === "open" : outcome !== "notWritten" && asked !== "rollingBack";
-}
-
-function latestChosen(binding: Binding | undefined): Binding | undefined {
-  return binding?.outcome === "chosen" ? binding : binding?.chosen;
 }
 
 /** The latest binding that holds. */
@@ -47,13 +39,16 @@ export function addBinding(
   state: State,
   executor: Executor,
   fate: Fate | undefined,
+  at: Moment,
   outcome: Binding["outcome"],
 ): Binding {
+  let later: Binding | undefined;
   let previous = state.binding as Binding | undefined;
-  // A chosen one may hold again, if the write before it fails.
-  while (previous && previous.outcome !== "chosen" && !holds(previous)) previous = previous.previous;
-  const binding = { executor, fate, previous, chosen: latestChosen(previous), outcome };
-  state.binding = binding;
+  for (; previous && (previous.at > at || !holds(previous)); previous = previous.previous)
+    if (previous.at > at) later = previous;
+  const binding = { executor, fate, at, previous, outcome };
+  if (later) later.previous = binding;
+  else state.binding = binding;
   return binding;
 }
 
@@ -65,21 +60,16 @@ export function settleBindings(state: State): void {
   state.binding = undefined;
 }
 
-/** Binds an instance at the user's wish. That is taken back with an open transaction that has written the instance. */
+/** Binds an instance at the user's wish. That is no write, so no refusal or rollback takes it back. */
 export function bind(state: State, executor: Executor): void {
-  const latest = bindingOf(state, true);
-  if (latest?.fate?.decider && latest.executor.catalog === executor.catalog) {
-    addBinding(state, executor, latest.fate, "chosen");
-  } else {
-    state.context = executor;
-    state.binding = undefined;
-  }
+  state.context = executor;
+  if (state.pending) addBinding(state, executor, undefined, nextMoment(), "bound");
+  else state.binding = undefined;
 }
 
 /** Whether the instance has this executor's database only if an earlier write of it takes effect. */
 export function isBoundByWrite(state: State, executor: Executor): boolean {
-  if ((state.context as Executor | undefined)?.catalog === executor.catalog) return false;
-  return latestChosen(bindingOf(state, true))?.fate?.mayFailWithout(executor.fate) ?? true;
+  return (state.context as Executor | undefined)?.catalog !== executor.catalog;
 }
 
 /** The executor that an instance came through. It may be a transaction that has ended. */
@@ -92,23 +82,36 @@ export function findExecutor(instance: Instance): Executor | undefined {
   return contextOf(instance[STATE])?.current();
 }
 
+/** The executor that the instance follows: that of its latest call, unless the call may be waiting for its transaction. */
+function followedExecutor(state: State): Executor | undefined {
+  let binding = bindingOf(state, true);
+  let followed = binding?.executor ?? (state.context as Executor | undefined);
+  while (binding?.outcome === "waiting" && followed?.current(false).isBesideTransaction) {
+    do binding = binding.previous;
+    while (binding && !holds(binding));
+    const earlier = binding?.executor ?? (state.context as Executor | undefined);
+    if (earlier?.catalog === followed.catalog && earlier.current(false).depth > followed.current(false).depth)
+      followed = earlier;
+  }
+  return followed;
+}
+
+function waitsIn(state: State, executor: Executor): boolean {
+  for (let binding = state.binding as Binding | undefined; binding; binding = binding.previous)
+    if (binding.outcome === "waiting" && binding.executor === executor) return true;
+  return false;
+}
+
 /**
  * Where the instance's next call goes, if anywhere. It follows a write that is still under way, and does not overtake
  * it by entering a savepoint. But a write that waits for a transaction does not take the instance out of that.
  */
 export function findNextExecutor(instance: Instance): Executor | undefined {
   const state = instance[STATE];
-  let binding = bindingOf(state, true);
-  if (binding?.outcome !== "waiting") return findExecutor(instance);
-  let next = binding.executor.current(false);
-  while (next.isBesideTransaction && binding?.outcome === "waiting") {
-    do binding = binding.previous;
-    while (binding && !holds(binding));
-    const earlier = binding?.executor ?? (state.context as Executor | undefined);
-    if (earlier?.catalog === next.catalog && earlier.current(false).depth > next.depth)
-      next = earlier.current(binding?.outcome !== "waiting");
-  }
-  return next;
+  const followed = followedExecutor(state);
+  if (!followed) return undefined;
+  const [inner, outer] = [followed.current(), followed.current(false)];
+  return inner !== outer && waitsIn(state, followed) ? outer : inner;
 }
 
 export function noDatabase(model: string): DatabaseConnectionError {

@@ -8,6 +8,7 @@ import { addBinding } from "../session/instance-context.js";
 import { type SqlValue, sameValue } from "../sql/fragment.js";
 import { type Heard, moveTo } from "./pending-instance.js";
 import type { Snapshot } from "./snapshot.js";
+import { beneathTrials } from "./trials.js";
 
 /** One change to one instance, with all that it has replaced. */
 export interface Change {
@@ -70,6 +71,10 @@ class RowChange implements Change {
   }
 
   undo(): void {
+    beneathTrials(this.#snapshot.state, this.#snapshot.at, () => this.#restore());
+  }
+
+  #restore(): void {
     const { state, pending, at } = this.#snapshot;
     const { savedAt } = pending.heard;
     pending.heard = this.#heard;
@@ -95,7 +100,9 @@ function relink(child: Snapshot, field: Field, parent: Instance | undefined): Ch
   pending.ownLinks ??= [];
   pending.ownLinks[field.index] = own;
   state.link(field, parent);
-  return { undo: () => state.isEditedAfter(field, at) || state.link(field, before) };
+  return {
+    undo: () => beneathTrials(state, at, () => state.isEditedAfter(field, at) || state.link(field, before)),
+  };
 }
 
 /** Adds what it does to `changes`. `fate` is that of the write. */
@@ -118,16 +125,17 @@ export function applyChanges(
       change.delete();
       continue;
     }
-    change.store(row, Boolean(bits & STORED_BY_GRAPH));
+    beneathTrials(snapshot.state, snapshot.at, () => change.store(row, Boolean(bits & STORED_BY_GRAPH)));
     if (snapshot.at < snapshot.pending.leftAt) continue;
     moveTo(snapshot.state, executor, snapshot.at);
-    snapshot.binding ??= addBinding(snapshot.state, executor, fate, "written");
-    snapshot.binding.outcome = "written";
+    snapshot.binding ??= addBinding(snapshot.state, executor, fate, snapshot.at, "bound");
+    snapshot.binding.outcome = "bound";
   }
   for (let at = 0; at < relinks.length; at += 3) {
     const child = snapshots[relinks[at] as number] as Snapshot;
     const field = child.table.definition.fields[relinks[at + 1] as number] as Field;
-    const change = relink(child, field, snapshots[relinks[at + 2] as number]?.instance);
+    const parent = snapshots[relinks[at + 2] as number]?.instance;
+    const change = beneathTrials(child.state, child.at, () => relink(child, field, parent));
     if (change) changes.push(change);
   }
 }

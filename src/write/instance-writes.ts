@@ -1,6 +1,6 @@
 // The writes of instances. Each sends its request before it returns.
 import { InvalidUpdateError } from "../errors.js";
-import { type Instance, STATE, stateOf } from "../model/state.js";
+import { type Instance, STATE, type State, stateOf } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import type { InstanceWrite } from "../protocol/write-messages.js";
 import { resolveField } from "../query/path.js";
@@ -55,7 +55,7 @@ export function writeInstance(
   values?: unknown,
 ): Promise<void> {
   const root = asInstance(instance);
-  const assigned = values === undefined ? undefined : assignValues(tableOf(executor, root), root, values);
+  const assigned = values === undefined ? undefined : assignValues(executor, root, values);
   if (assigned) operation.ownEdits = assigned.edits;
   const snapshots = new SnapshotSet(executor, assigned?.before);
   const deletes = operation.kind === "delete";
@@ -64,18 +64,21 @@ export function writeInstance(
   return send(snapshots, root, operation, { skipsChecks: deletes, onAnswer: assigned?.onAnswer });
 }
 
+/** Whether the instance is new but for a transaction that is open, and that a write through `executor` must wait for. */
+function isNewOutside(state: State, executor: Executor): boolean {
+  const pending = pendingIn(state, executor);
+  const fate = pending?.status === "new" ? pending.fate : undefined;
+  return fate?.decider?.state === "open" && fate.mayFailWithout(executor.fate);
+}
+
 /** Saves or deletes an instance in its own database or transaction. */
 export function writeInPlace(instance: unknown, kind: "save" | "delete", values?: unknown): Promise<void> {
-  const executor = requireExecutor(asInstance(instance));
-  return writeInstance(
-    executor,
-    instance,
-    {
-      kind,
-      needsEarlierWrite: isBoundByWrite(stateOf(instance), executor),
-    },
-    values,
-  );
+  const state = stateOf(instance);
+  const executor = requireExecutor(instance as Instance);
+  // A new instance is deleted by its key, which after a rollback may be that of a stranger.
+  const needsEarlierWrite =
+    isBoundByWrite(state, executor) || (kind === "delete" && isNewOutside(state, executor));
+  return writeInstance(executor, instance, { kind, needsEarlierWrite }, values);
 }
 
 type Names = string | readonly string[] | undefined;

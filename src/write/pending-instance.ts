@@ -44,6 +44,8 @@ export class PendingInstance {
   ownLinks: { link: Instance | undefined; at: Moment }[] | undefined = undefined;
   /** For a new instance: that of the write that is expected to insert it. */
   fate: Fate | undefined = undefined;
+  /** Whether that write may resolve without inserting it. */
+  mayStayNew = false;
   /** How many of the writes that may change it are unanswered. */
   unanswered = 0;
   /** Whether one of those may give it a value for any field, and not just keys and timestamps. */

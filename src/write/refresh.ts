@@ -10,9 +10,10 @@ import { startQuery } from "../query/query.js";
 import { fetchOnly } from "../read/fetch.js";
 import type { Executor } from "../session/executor.js";
 import { requireExecutor, tableOf } from "../session/instance-context.js";
-import { sameValue } from "../sql/fragment.js";
+import { watchInPlace } from "./changes-in-place.js";
 import { findUnanswered, pendingIn } from "./pending-instance.js";
 import { notFound } from "./refusals.js";
+import { beneathTrials } from "./trials.js";
 
 const MAX_ATTEMPTS = 100;
 
@@ -30,31 +31,6 @@ async function fetchRow(executor: Executor, table: Table, state: State): Promise
     bypassCache: true,
   });
   return found?.[STATE];
-}
-
-/** Returns a function that marks the values which have been changed in place since this call as edited. */
-function watchInPlace(table: Table, state: State): () => void {
-  const encode = (field: Field, read = (): unknown => state.values[field.index]): Row[number] => {
-    try {
-      return encodeField(table.definition, field, table.codec(field), read());
-    } catch {
-      // A save will report what is wrong with the value.
-      return undefined;
-    }
-  };
-  const watched = table.definition.fields
-    .filter((field) => table.codec(field).mutable)
-    .map((field) => ({ field, value: state.values[field.index], encoded: encode(field) }));
-  return (): void => {
-    for (const { field, value, encoded } of watched) {
-      // Another refresh, or a write, may have put the row's value in its place.
-      const isReplaced = state.values[field.index] !== value;
-      const before = isReplaced
-        ? encode(field, () => table.decode(field, state.stored?.[field.index] ?? null))
-        : encoded;
-      if (!sameValue(encode(field), before)) state.markEdited(field);
-    }
-  };
 }
 
 /** Gives the instance the values of `fresh`, apart from those edited after `at`. Returns what takes that back. */
@@ -106,7 +82,7 @@ async function readUndisturbed(instance: Instance): Promise<void> {
     if (!fresh) throw notFound(table);
     markChanged();
     const undo = takeRow(executor, instance, fresh, at);
-    undoLog?.onRollback(undo);
+    undoLog?.onRollback(() => beneathTrials(state, at, undo));
     return;
   }
   throw new DatabaseBusyError(

@@ -5,7 +5,7 @@ import { fromFailure } from "../protocol/failure.js";
 import type { Question, Result, WriteAnswer } from "../protocol/messages.js";
 import type { Operation, Snapshots, WriteQuestions, WriteRequest } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
-import { Fate } from "../session/fate.js";
+import type { Fate } from "../session/fate.js";
 import { addBinding, bindingOf } from "../session/instance-context.js";
 import { nowInSeconds } from "../sql/values.js";
 import { applyChanges, type Change } from "./apply-changes.js";
@@ -103,16 +103,18 @@ class SentWrite {
       pending.retain(state);
       if (role === "key") {
         if (snapshot.instance === this.#options.keepsInLine)
-          snapshot.binding = addBinding(state, this.#executor, this.#fate, "waiting");
+          snapshot.binding = addBinding(state, this.#executor, this.#fate, snapshot.at, "waiting");
         continue;
       }
       this.#followsEarlier ||= !isFirst;
       // A relative goes along with this write, unless another that may still succeed is to insert it.
       const isTaken = role !== "relative" || (!bindingOf(state, true) && pending.status === "new");
-      if (isFirst || !bindingOf(state, true))
-        pending.fate = this.#options.isConditional ? new Fate(undefined) : this.#fate;
+      if (isFirst || !bindingOf(state, true)) {
+        pending.fate = this.#fate;
+        pending.mayStayNew = Boolean(this.#options.isConditional);
+      }
       if (isTaken && !this.#options.skipsChecks)
-        snapshot.binding = addBinding(state, this.#executor, this.#fate, "waiting");
+        snapshot.binding = addBinding(state, this.#executor, this.#fate, snapshot.at, "waiting");
       pending.unanswered++;
     }
     return sent;
@@ -170,7 +172,7 @@ class SentWrite {
   #end(outcome: true | "rolledBack" | "notWritten"): void {
     if (outcome !== true) for (const change of this.#changes.reverse()) change.undo();
     for (const { pending, state, binding } of this.#held) {
-      if (outcome !== true && binding?.outcome === "written") binding.outcome = outcome;
+      if (outcome !== true && binding?.outcome === "bound") binding.outcome = outcome;
       if (pending.release(state)) this.#connection?.forget(pending.id);
     }
   }

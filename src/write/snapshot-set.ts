@@ -167,7 +167,7 @@ export class SnapshotSet {
   /** Whether an earlier write has stored the instance or is about to, and cannot be rolled back without this one. */
   #isExpected(pending: PendingInstance, state: State): boolean {
     const { fate } = this.executor;
-    if (pending.fate?.mayFailWithout(fate)) return false;
+    if (pending.mayStayNew || pending.fate?.mayFailWithout(fate)) return false;
     // An unanswered write from outside a transaction may be waiting for it, and then comes later.
     return !state.isNew || (pending.unanswered > 0 && (!fate?.begunAt || pending.fate === fate));
   }

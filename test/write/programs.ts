@@ -101,11 +101,12 @@ const STEPS = {
   editAndUpdate: ({ on, edit, any }) => on.update.bind(on, edit(any)),
   editAndUpsert: ({ on, edit, any }) => on.upsert.bind(on, edit(any)),
   // What follows a refused one of these may be refused with it, so only a replay is sure to agree.
-  withValues({ on, one, n, random, dependent }) {
+  withValues({ on, one, n, random, dependent, doomed }) {
     const [novel, writer] = [one("novels"), one("writers")];
     const values = [{ sold: n }, { sold: 13, notes: [n] }, { pages: n, writer }, { notes: [n], sold: 26 }][
       random(4)
     ];
+    if (dependent && values.notes) doomed.add(novel);
     return dependent && (() => on.update(novel, values));
   },
   newGraph({ on, one, pool, n }) {
@@ -160,7 +161,7 @@ const STEPS = {
 };
 const KINDS = [...Object.keys(STEPS), "editAndSave", "editAndSave", "withValues", "begin", "end", "end"];
 
-function editor({ one, random, n }) {
+function editor({ one, random, n, doomed }) {
   const edits = {
     Shelf: [{ size: n }, { size: 1 }, { code: "abcd"[random(4)] }],
     Writer: [
@@ -186,6 +187,8 @@ function editor({ one, random, n }) {
     const choices = edits[instance.constructor.name];
     const edit = choices[random(choices.length)];
     if (typeof edit === "object") Object.assign(instance, edit);
+    // A push would build on the refused list, which a replay without that call never has.
+    else if (doomed.has(instance)) instance.notes = [n];
     else instance.notes?.push(n);
     return instance;
   };
@@ -213,6 +216,8 @@ export async function play(
   const one = (name) => pool[name].at(random(2) ? -1 - random(2) : random(pool[name].length));
   const [calls, kinds, open] = [[], [], []];
   const inserted = new Set();
+  /** The novels that may still show the notes of a write which the check on `sold` is going to refuse. */
+  const doomed = new Set();
   const make = async (kind, call, instead = undefined) => {
     const failed = only && only[calls.length] !== "ok";
     const outcome = (async () => (failed ? instead?.() : call()))().then(
@@ -251,6 +256,7 @@ export async function play(
         tx = undefined;
         tx = await (parent?.begin() ?? refuse());
       });
+      if (tx) doomed.clear();
       open.push(tx ?? { isStandIn: true, commit: refuse, rollback: refuse });
     } else if (kind === "end") made = open.length > 0 ? end(random(2) ? "commit" : "rollback") : [];
     else if (!on.isStandIn) {
@@ -269,6 +275,7 @@ export async function play(
         n,
         any: favourite,
         dependent,
+        doomed,
         here: (each) => (on === db ? each : each.using(on)),
       };
       // Two inserts of one instance that overlap store it once, while the second is refused if it comes afterwards.
