@@ -36,6 +36,7 @@ function run(
   columns: readonly Column[] = snapshot.table.columns,
 ): Result {
   try {
+    if (snapshot.table.key.length === 0) throw new SqlExecutionError("a reflected view is read-only");
     return write.engine.writeOne(statement);
   } catch (error) {
     if (!(error instanceof SqlExecutionError)) throw error;
@@ -120,6 +121,8 @@ export function insertRows(
     if (plan.isOnlyNumbered) statement.rowNumbers = returning(plan.omitted);
     else statement.sql += returning(plan.omitted);
     const { values } = run(write, first, "insert", statement, shared);
+    // A full-text table has its row number under a second name, and its rows come one at a time.
+    if (plan.isOnlyNumbered && plan.omitted.length > 1) values.push(values[0] as SqlValue);
     shared.forEach((row, at) => {
       const snapshot = snapshots[start + at] as Snapshot;
       takeValues(snapshot, row, plan.omitted, values, at * plan.omitted.length);
@@ -147,7 +150,7 @@ export function upsertRow(
       isWanted(column) && row[column.index] !== undefined && !column.primary && column !== table.createdAt,
   );
   const given = table.columns.filter((column) => column.builtIn || !written.includes(column));
-  const key = (table.key[0] as Column).sql;
+  const key = table.key[0]?.sql;
   const set = written.map(({ sql }) => `${sql} = excluded.${sql}`).join(", ") || `${key} = ${key}`;
   const target = on ? `(${on.map((index) => table.columns[index]?.sql).join(", ")})` : "";
   const statement = insertStatement(table.planInsert(row), [row]);

@@ -68,7 +68,8 @@ export class TableShape {
       omitted,
       isOnlyNumbered,
       sql: `INSERT INTO ${this.sql} ${names.length > 0 ? `(${quoteAll(names)}) VALUES ${marks}` : "DEFAULT VALUES"}`,
-      nextRow: isOnlyNumbered && names.length > 0 ? `, ${marks}` : "",
+      nextRow:
+        isOnlyNumbered && omitted.every(({ primary }) => primary) && names.length > 0 ? `, ${marks}` : "",
     };
     return this.#plan;
   }
