@@ -139,9 +139,9 @@ export class Core implements Shared {
   }
 
   /** Replaces the database by a file. It takes its place among the writes while the file is still being read. */
-  import(file: Promise<Uint8Array>): Promise<void> {
+  import(file: Promise<Uint8Array>, format?: "sql"): Promise<void> {
     file.catch(() => undefined);
-    return this.#upgrade(this.session, { from: "file", file });
+    return this.#upgrade(this.session, { from: "file", file, format });
   }
 
   close(): Promise<void> {

@@ -220,18 +220,21 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
   }
 
   /**
-   * Replaces the database by a SQLite file, and brings that up to date as opening does. If anything fails, the current data stays.
+   * Replaces the database by a SQLite file or a dump, and brings that up to date as opening does. If anything fails, the current data stays.
    *
    * @example
    * await db.import(await (await fetch("/library.db")).blob());
+   * await db.import(await (await fetch("/library.sql")).blob(), { format: "sql" });
    */
   async import(file: Uint8Array | ArrayBuffer | Blob, options?: ImportOptions): Promise<void> {
-    checkWrite("import", arguments, 1, { onProgress: "function" });
-    await this.#core.import(readSqliteFile(file, options ?? {}));
+    checkWrite("import", arguments, 1, { onProgress: "function", format: "string" });
+    const format = options?.format;
+    if ((format ?? "sql") !== "sql") throw new TypeError('The format of import is "sql", or is left out.');
+    await this.#core.import(readSqliteFile(file, options ?? {}), format);
   }
 
   /**
-   * A model class for a table that has none. Give the columns' types as the type argument, if you know them.
+   * A model class for a table that has none, or a read-only one for a view. Give the columns' types as the type argument, if you know them.
    *
    * @example
    * const Track = await db.reflect<{ TrackId: number; Name: string }>("Track");

@@ -2,6 +2,8 @@ import { databaseTooLarge, MAX_DATABASE_BYTES } from "../limits.js";
 
 /** The options of `import`. */
 export interface ImportOptions {
+  /** `"sql"` for a dump, as the `sqlite3` shell writes it. Without it, the file is a SQLite database. */
+  format?: "sql";
   /** Is told how many bytes are read so far. The database is replaced after the last. */
   onProgress?(done: number, total: number): void;
 }

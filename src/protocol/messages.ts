@@ -59,6 +59,8 @@ export type WriteAnswer =
 export interface BeginOptions {
   /** Replaces the database within the transaction: by nothing, or by a file that the worker then asks for. */
   from?: "nothing" | "file";
+  /** Set if that file is a dump. */
+  format?: "sql";
   /** Marks the library's own transaction, which other tabs wait for however long it idles. */
   upgrade?: boolean;
 }

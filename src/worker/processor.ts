@@ -1,14 +1,16 @@
 import { toFailure } from "../protocol/failure.js";
 import { NO_TRANSACTION, type PageMessage, type Reply, type Request } from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
+import { restoreDump } from "./dump/restore-dump.js";
 import { OpenDatabase } from "./open-database.js";
 import { acceptFile } from "./schema/imported-file.js";
 import { handleSchemaRequest } from "./schema-requests.js";
 import { type Asked, answerTo, type Caller, type Steps } from "./writes/job.js";
 import { TableShape } from "./writes/table-shape.js";
 
-function* readFile(caller: Caller): Steps<Uint8Array> {
-  const file = yield* answerTo(caller.ask("file", {}));
+function* readFile(caller: Caller, { engine }: OpenDatabase, isDump: boolean): Steps<Uint8Array> {
+  const bytes = yield* answerTo(caller.ask("file", {}));
+  const file = isDump ? restoreDump(engine.runtime, bytes) : bytes;
   acceptFile(file);
   return file;
 }
@@ -73,7 +75,10 @@ export function createProcessor(
         handleSchemaRequest(database, args, caller);
         break;
       case "begin": {
-        const read = args.from === "file" ? (): Steps<Uint8Array> => readFile(caller) : undefined;
+        const read =
+          args.from === "file"
+            ? (): Steps<Uint8Array> => readFile(caller, database, args.format === "sql")
+            : undefined;
         database.queue.submit(args.transaction, { ...args, kind: op, id, readFile: read }, caller);
         break;
       }

@@ -43,6 +43,10 @@ export class Engine {
     this.#visible = visible;
   }
 
+  get runtime(): Runtime {
+    return this.#runtime;
+  }
+
   /** The connection that sees the open transaction. */
   get main(): SqliteConnection {
     this.#main ??= new SqliteConnection(

@@ -1,10 +1,17 @@
-import { DatabaseCorruptError, LimitExceededError, SqlExecutionError, SqliterError } from "../../errors.js";
+import {
+  DatabaseCorruptError,
+  type ErrorDetails,
+  LimitExceededError,
+  SqlExecutionError,
+  SqliterError,
+} from "../../errors.js";
 import { databaseTooLarge } from "../../limits.js";
 import type { SqlValue } from "../../protocol/messages.js";
 import type { PackedRows } from "../../protocol/packed-rows.js";
 import { lengthOf } from "../../sql/fragment.js";
 import { RowPacker } from "./row-packer.js";
 import { BLOB, FLOAT, INTEGER, type Sqlite, TEXT } from "./sqlite.js";
+import { explainFailure } from "./unusable-tables.js";
 
 const ROW = 100;
 const DONE = 101;
@@ -28,15 +35,31 @@ export function isSevere(error: unknown): boolean {
   return !(error instanceof SqliterError) || severeErrors.has(error);
 }
 
-function failure(sqlite: Sqlite, db: number, code: number): SqliterError {
-  const error = errorFor(sqlite, db, code);
+/** Set while a failure is looked into, which runs statements that may fail in turn. */
+let isExplaining = false;
+
+function explain(sqlite: Sqlite, db: number, sql: string, message: string): string | undefined {
+  if (isExplaining) return undefined;
+  isExplaining = true;
+  try {
+    const extendedCode = sqlite.c._sqlite3_extended_errcode(db);
+    return explainFailure((probe) => queryOnce(sqlite, db, probe), sql, extendedCode, message);
+  } finally {
+    isExplaining = false;
+  }
+}
+
+function failure(sqlite: Sqlite, db: number, sql: string, code: number): SqliterError {
+  const message = sqlite.readText(sqlite.c._sqlite3_errmsg(db));
+  const details = { cause: Object.assign(new Error(message), { name: "SQLiteError" }) };
+  const reason = explain(sqlite, db, sql, message);
+  if (reason) return new SqlExecutionError(reason, details);
+  const error = errorFor(code, message, details);
   if (SEVERE_CODES.includes(code)) severeErrors.add(error);
   return error;
 }
 
-function errorFor(sqlite: Sqlite, db: number, code: number): SqliterError {
-  const message = sqlite.readText(sqlite.c._sqlite3_errmsg(db));
-  const details = { cause: Object.assign(new Error(message), { name: "SQLiteError" }) };
+function errorFor(code: number, message: string, details: ErrorDetails): SqliterError {
   if (code === 13) return databaseTooLarge();
   if (code === 11 || code === 26)
     return new DatabaseCorruptError(`The database is damaged: ${message}`, details);
@@ -46,21 +69,33 @@ function errorFor(sqlite: Sqlite, db: number, code: number): SqliterError {
   return new SqlExecutionError(message, details);
 }
 
+/** Runs a statement that has no parameters and will not be needed again, and returns its rows laid end to end. */
+export function queryOnce(sqlite: Sqlite, db: number, sql: string): SqlValue[] {
+  const prepared = new Prepared(sqlite, db, sql);
+  try {
+    return prepared.run([]);
+  } finally {
+    prepared.finalize();
+  }
+}
+
 /** One compiled statement. */
 export class Prepared {
   /** The text after the statement. */
   readonly rest: string;
   readonly #sqlite: Sqlite;
   readonly #db: number;
+  readonly #sql: string;
   readonly #handle: number;
 
   constructor(sqlite: Sqlite, db: number, sql: string) {
     const { c, out } = sqlite;
     this.#sqlite = sqlite;
     this.#db = db;
+    this.#sql = sql;
     this.rest = sqlite.withText(sql, (text, length) => {
       const code = c._sqlite3_prepare_v2(db, text, length + 1, out, out + 4);
-      if (code) throw failure(sqlite, db, code);
+      if (code) throw failure(sqlite, db, sql, code);
       const tail = sqlite.word(out + 4);
       return sqlite.readText(tail, text + length - tail);
     });
@@ -125,7 +160,7 @@ export class Prepared {
         code = c._sqlite3_bind_blob(handle, position, free, value.length, STATIC);
         free += value.length;
       }
-      if (code) throw failure(sqlite, this.#db, code);
+      if (code) throw failure(sqlite, this.#db, this.#sql, code);
     }
   }
 
@@ -141,7 +176,7 @@ export class Prepared {
         values.push(this.#value(column, c._sqlite3_column_type(handle, column)));
     }
     if (sink && code === ROW) code = this.#stream(values.splice(0), width, sink);
-    if (code !== DONE) throw failure(this.#sqlite, this.#db, code);
+    if (code !== DONE) throw failure(this.#sqlite, this.#db, this.#sql, code);
     return values;
   }
 

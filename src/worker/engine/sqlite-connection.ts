@@ -5,7 +5,7 @@ import { encodeBigint } from "../../sql/values.js";
 import type { SchemaEntry } from "../search/index-definition.js";
 import { Indexer } from "../search/indexer.js";
 import { EffectFinder, type Effects } from "./effects.js";
-import { Prepared, type RowSink } from "./prepared.js";
+import { Prepared, queryOnce, type RowSink } from "./prepared.js";
 import type { Runtime } from "./runtime.js";
 import { checkAllowed, firstWord, skipGaps } from "./sql-text.js";
 import type { VirtualFile } from "./vfs.js";
@@ -184,12 +184,7 @@ export class SqliteConnection {
   }
 
   #once(sql: string): SqlValue[] {
-    const prepared = new Prepared(this.#runtime.sqlite, this.#db, sql);
-    try {
-      return prepared.run([]);
-    } finally {
-      prepared.finalize();
-    }
+    return queryOnce(this.#runtime.sqlite, this.#db, sql);
   }
 
   #entry(sql: string): Entry {

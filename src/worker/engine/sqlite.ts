@@ -15,6 +15,7 @@ type CName =
   | "finalize"
   | "changes"
   | "errmsg"
+  | "extended_errcode"
   | "create_function_v2";
 
 /** The C functions that sql.js exports under their own names. Its JavaScript wrappers lose values. */

@@ -1,6 +1,7 @@
 // Checks a file before it replaces the user's data.
-import { DatabaseCorruptError, SqlExecutionError } from "../../errors.js";
+import { DatabaseCorruptError } from "../../errors.js";
 import { hex } from "../../sql/fragment.js";
+import { findDamage } from "./find-damage.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 const MAGIC = "SQLite format 3\0";
@@ -25,7 +26,7 @@ function whatElse(file: Uint8Array): string {
   // Without its NULs, UTF-16 text reads like ASCII.
   const text = new TextDecoder().decode(file.subarray(0, 4096)).replaceAll("\0", "");
   if (/^\W*(PRAGMA|BEGIN|CREATE|INSERT|DROP)\s/im.test(text))
-    return "it is SQL text, not a database file. Run it with execute()";
+    return 'it is SQL text, not a database file. Import it with format: "sql"';
   return "it is not a SQLite database, or it is encrypted";
 }
 
@@ -50,16 +51,6 @@ export function acceptFile(file: Uint8Array): void {
 
 /** Reads every page of a file that is about to replace the user's data. */
 export function checkPages(runner: StatementRunner): void {
-  try {
-    const findings = runner.run("PRAGMA quick_check(1000)");
-    // Rows that break a rule of their own table are the owner's business, and can be read.
-    const damage = findings.find(
-      (finding) => !/^(ok$|CHECK constraint failed|NULL value in|\S+ value in)/.test(String(finding)),
-    );
-    if (damage !== undefined) throw refuse(`it is damaged (${String(damage).slice(0, 200)})`);
-  } catch (error) {
-    // A collation or function of another program stops the check, but harms only the statements that need it.
-    if (!(error instanceof SqlExecutionError && /^(no such|unknown function)/.test(error.message)))
-      throw error;
-  }
+  const damage = findDamage((sql) => runner.run(sql));
+  if (damage !== undefined) throw refuse(`it is damaged (${damage.slice(0, 200)})`);
 }
