@@ -101,7 +101,15 @@ export class Table {
     return new Operand(sql, converter, `${this.definition.name}.${field.name}`);
   }
 
+  /** For all that must tell rows apart, which those of a reflected view do not allow. */
+  requireKey(): void {
+    const { key, name } = this.definition;
+    if (key.length === 0)
+      throw new TypeError(`${name} is a reflected view: it is read-only, and has no key.`);
+  }
+
   keyOperand(alias: string): Operand {
+    this.requireKey();
     const parts = this.definition.key.map((field) => this.operand(alias, field));
     return Operand.row(parts, `${this.definition.name}.pk`);
   }

@@ -10,7 +10,9 @@ export function queryByKey(table: Table, key: unknown): Query {
 }
 
 /** A condition for the row that has the key of an encoded row. */
-export function hasKeyOf({ definition, sql }: Table, row: Row): Fragment {
+export function hasKeyOf(table: Table, row: Row): Fragment {
+  table.requireKey();
+  const { definition, sql } = table;
   const parts = definition.key.map(
     ({ column, index }) => q`${sql}.${quote(column)} = ${bound(row[index] as SqlValue)}`,
   );

@@ -93,6 +93,7 @@ function withoutRepeats(query: Query, projection: Projection, used: Fragment): [
   );
   // The rows of the only joined model are what such aggregates are meant to see.
   if (sums.every((call) => aliases.length === 1 && readsJoin(call))) return [query, []];
+  query.scope.table.requireKey();
   const keys = keyColumns(query);
   // Raw SQL may name a joined column without its table.
   const { sql, volatile } = render(used, () => undefined);
@@ -109,6 +110,7 @@ function withoutRepeats(query: Query, projection: Projection, used: Fragment): [
 function groupsSql(given: Query, projection: Projection, columns: Operand[]): Fragment {
   const { groups, outputs, having } = projection;
   const perRow = isPerRow(projection);
+  if (perRow) given.scope.table.requireKey();
   const isGrouped = perRow || groups.length > 0;
   const shown = [...outputs].map(([alias, { sortKey }]) => ({ sql: sortKey, label: `"${alias}"` }));
   const used = join([

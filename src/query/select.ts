@@ -1,5 +1,6 @@
 // Puts a query's fragments together as a SELECT.
 import type { Field } from "../model/definition.js";
+import type { Table } from "../model/table.js";
 import { allOf, bound, type Fragment, join, q } from "../sql/fragment.js";
 import { hasAggregate } from "../sql/outline.js";
 import { type Grouping, oneValueChecks, UNGROUPED } from "./grouping.js";
@@ -10,16 +11,27 @@ import { isMatch, RANK, rankedMatches } from "./search.js";
 /** The relevance of a group of rows. */
 export const BEST_RANK: Fragment = q`max(${RANK})`;
 
-export function keyColumns({ scope }: Query): Fragment[] {
-  return scope.table.definition.key.map((field) => scope.table.operand(scope.alias, field).sql);
+/** A reflected view has no key. Its fields take that place in an order: rows that tie in all of them look the same. */
+function keyOf(table: Table, alias: string, fields: readonly Field[] = table.definition.fields): Fragment[] {
+  const { key } = table.definition;
+  return (key.length > 0 ? key : fields).map((field) => table.operand(alias, field).sql);
+}
+
+export function keyColumns({ scope, fields }: Query): Fragment[] {
+  return keyOf(scope.table, scope.alias, fields);
 }
 
 /** What tells the query's rows apart. A join repeats the model's key, so the keys of the joined models count too. */
 export function rowKeys(query: Query): Fragment[] {
   const joined = [...(query.distinct ? [] : query.scope.joined)].flatMap(([table, alias]) =>
-    table.definition.key.map((field) => table.operand(alias, field).sql),
+    keyOf(table, alias),
   );
   return [...keyColumns(query), ...joined];
+}
+
+/** The reflected view, if there is one, that keeps the `rowKeys` from finding a row again. */
+export function findKeyless({ scope, distinct }: Query): Table | undefined {
+  return [scope.table, ...(distinct ? [] : scope.joined.keys())].find(({ definition }) => !definition.key[0]);
 }
 
 export function ascending(sql: Fragment): OrderKey {
@@ -50,8 +62,10 @@ export function conditionsOf(query: Query, ranked: boolean = false): Fragment[] 
   const { scope, search, projection } = query;
   const conditions = [...query.where];
   if (search !== undefined && !ranked) conditions.push(isMatch(scope, search));
-  if (query.optionalRoot && (!projection || isPerRow(projection)))
+  if (query.optionalRoot && (!projection || isPerRow(projection))) {
+    scope.table.requireKey();
     conditions.push(q`${keyColumns(query)[0] as Fragment} IS NOT NULL`);
+  }
   if (isDistinctByFields(query)) {
     const values = (query.named as Field[]).map((field) => scope.table.operand(scope.alias, field).sortKey);
     conditions.push(isFirstOfEqual(query, values, query.order));
@@ -137,6 +151,7 @@ export function isSelected(query: Query): Fragment {
 
 /** The `rowKeys` for `IN`, which never matches the `NULL` that an outer join leaves. */
 function matchableKeys(query: Query): Fragment[] {
+  findKeyless(query)?.requireKey();
   const keys = rowKeys(query);
   return query.scope.joined.size > 0 ? keys.map((key) => q`ifnull(${key}, x'')`) : keys;
 }

@@ -23,6 +23,7 @@ export function skipMistake({ allSkipped, search }: Query): string | undefined {
 
 function checkWritable(query: Query, method: string): void {
   refuseMistake(query.scope.mistake ?? skipMistake(query));
+  query.scope.table.requireKey();
   refuseProjection(query, method);
   if (isDistinctByFields(query)) throw refuse(query, `${method} does not work on distinct values of fields.`);
 }

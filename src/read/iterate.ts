@@ -1,7 +1,7 @@
 import type { Instance } from "../model/state.js";
 import { dependsOnRowAlone } from "../query/grouping.js";
 import type { Query } from "../query/query.js";
-import { fullOrder, keyColumns, refuseProjection, rowKeys, selectSql } from "../query/select.js";
+import { findKeyless, fullOrder, keyColumns, refuseProjection, rowKeys, selectSql } from "../query/select.js";
 import type { Executor } from "../session/executor.js";
 import { join, jsonList, q, type SqlValue, splitRows } from "../sql/fragment.js";
 import { rowList } from "../sql/value-list.js";
@@ -58,7 +58,11 @@ export async function* iterate(
   const query = { ...given, bypassCache: true };
   // A row's relevance changes with the other rows, and a random number with each statement, so neither marks a place.
   const marksPlace = query.search === undefined && query.order.every(({ sql }) => dependsOnRowAlone(sql));
-  for await (const batch of (marksPlace ? afterLastRow : byListedKeys)(executor, query, batchSize)) {
+  // Without keys, no batch can know where the one before it ended.
+  const batches = findKeyless(query)
+    ? [await readInstances(executor(), query, fullOrder(query))]
+    : (marksPlace ? afterLastRow : byListedKeys)(executor, query, batchSize);
+  for await (const batch of batches) {
     await prefetch(executor(), query, batch);
     yield* batch;
   }

@@ -2,7 +2,7 @@ import { InvalidOffsetError, InvalidOrderError } from "../errors.js";
 import type { Instance } from "../model/state.js";
 import { dependsOnRowAlone } from "../query/grouping.js";
 import { isWindowed, type Query } from "../query/query.js";
-import { fullOrder } from "../query/select.js";
+import { findKeyless, fullOrder } from "../query/select.js";
 import type { Executor } from "../session/executor.js";
 import { badCursor, readCursor, writeCursor } from "./cursor.js";
 import { type Place, readAfter } from "./keyset.js";
@@ -23,6 +23,7 @@ export async function paginate(
   after: string | undefined,
 ): Promise<Page<Instance>> {
   if (isWindowed(query)) throw new InvalidOffsetError("paginate takes the place of limit, offset and page.");
+  findKeyless(query)?.requireKey();
   // A row's relevance changes with the other rows, so here it does not even break ties.
   const order = fullOrder({ ...query, search: undefined });
   if ((query.search && query.order.length === 0) || !order.every(({ sql }) => dependsOnRowAlone(sql)))
