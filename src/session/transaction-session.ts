@@ -6,7 +6,7 @@ import { Session } from "./session.js";
 
 export interface TransactionOptions extends BeginOptions {
   /** The bytes that `from: "file"` stands for. */
-  file?: Promise<Uint8Array>;
+  file?: Promise<Uint8Array | Blob>;
   /** Set if a function runs in it, so that it ends by itself. */
   endsByItself?: boolean;
 }
