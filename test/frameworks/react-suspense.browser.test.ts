@@ -34,7 +34,7 @@ describe.each([false, true])("with StrictMode %s", (strict) => {
         show(1850);
         expect(root.text()).toBe("waiting");
         await root.shows("Middlemarch");
-      });
+      }, runs + Number(strict));
       expect(first).toBe(runs + Number(strict));
       show(1817);
       expect(root.text()).toBe("waiting");

@@ -1,6 +1,7 @@
 import { expect, onTestFinished, vi } from "vitest";
 import { Book } from "../support/library";
-import { openLibrary, sleep } from "../support/open";
+import { sleep } from "../support/open";
+import { openLibrary } from "../support/shared-worker";
 
 export const eventually = (read) => expect.poll(read, { timeout: 20_000, interval: 10 });
 
@@ -20,21 +21,24 @@ export function watchWarnings() {
 
 /** The sample library, with ways to change it, break it, and count the queries that follow it. */
 export async function openWatchedLibrary() {
-  const { db, during, eliot } = await openLibrary();
+  let queries = 0;
+  const logger = { debug: (_message, { sql }) => sql.startsWith("SELECT") && queries++ };
+  const { db, eliot } = await openLibrary({ logger });
   return {
     db,
     since: (year, reader = db) => reader.select(Book).filter({ year__gte: year }).order("pk"),
     addRomola: () => db.insert(new Book({ title: "Romola", year: 1863, author: eliot })),
     breakQueries: () => db.execute("ALTER TABLE books RENAME COLUMN title TO hidden"),
     mendQueries: () => db.execute("ALTER TABLE books RENAME COLUMN hidden TO title"),
-    async countQueries(work) {
-      const statements = await during(async () => {
-        await work();
-        // A query that is due gets time to start, and then to finish.
-        await sleep(150);
-        await db.flush();
-      });
-      return statements.filter((sql) => sql.startsWith("SELECT")).length;
+    /** It waits for `atLeast` of them, however slow the machine is. */
+    async countQueries(work, atLeast = 0) {
+      const before = queries;
+      await work();
+      await eventually(() => queries - before).toBeGreaterThanOrEqual(atLeast);
+      // A query too many gets time to start, and then to finish.
+      await sleep(150);
+      await db.flush();
+      return queries - before;
     },
   };
 }

@@ -2,7 +2,16 @@ import { AsyncBaseModel, func, sql, TransactionError } from "sqliter-web";
 import { expect, test, vi } from "vitest";
 import * as z from "zod";
 import { Author, Book, Publisher, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary, sleep, titles } from "../support/open";
+import {
+  failure,
+  freshName,
+  inBrowser,
+  names,
+  open as openInOwnWorker,
+  sleep,
+  titles,
+} from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
 
@@ -93,13 +102,19 @@ test.runIf(inBrowser)("it, and the cache, follow another handle's commits", asyn
   const { db } = await openLibrary({ cacheEnabled: true }, name);
   const tags = watch(db.select(Tag).live(), (rows) => rows.length);
   await tags.becomes(await db.select(Tag).count());
-  await (await open({}, name)).insert(new Tag({ name: "elsewhere" }));
+  await (await openInOwnWorker({}, name)).insert(new Tag({ name: "elsewhere" }));
   await tags.becomes(3);
   expect(await db.select(Tag).count()).toBe(3);
 });
 
 test("an unrelated write runs no query, an unchanged result is not emitted, and unsubscribing ends it", async () => {
-  const { db, during } = await openLibrary();
+  const statements = [];
+  const { db } = await openLibrary({ logger: { debug: (_message, { sql }) => statements.push(sql) } });
+  const during = async (work) => {
+    statements.length = 0;
+    await work();
+    return [...statements];
+  };
   const reads = async (work) =>
     (await during(() => work().then(() => settle(db)))).filter((text) => text.startsWith("SELECT"));
   const tags = watch(db.select(Tag).filter({ name: "classic" }).live(), names);
@@ -108,8 +123,8 @@ test("an unrelated write runs no query, an unchanged result is not emitted, and 
   tags.values[0][0].name = "edited by the subscriber";
   const ran = await during(async () => {
     await db.insert(new Tag({ name: "other" }));
-    await sleep(1100);
-    await db.flush();
+    await until(() => expect(statements.at(-1)).toMatch(/^SELECT/));
+    await settle(db);
   });
   expect([ran.length, tags.values.length]).toEqual([2, 1]);
   tags.stop();

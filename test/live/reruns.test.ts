@@ -1,7 +1,7 @@
 import { func, sql } from "sqliter-web";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { Author, Book, Tag } from "../support/library";
-import { openLibrary } from "../support/open";
+import { openLibrary } from "../support/shared-worker";
 
 const until = (check) => vi.waitFor(check, { timeout: 20_000, interval: 5 });
 

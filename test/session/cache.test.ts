@@ -2,7 +2,8 @@ import { AsyncBaseModel, sql } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
 import { Author, Book, Tag } from "../support/library";
-import { failure, names, open, openLibrary, sleep, titles } from "../support/open";
+import { failure, names, sleep, titles } from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 const cached = (options = {}) => openLibrary({ cacheEnabled: true, ...options });
 

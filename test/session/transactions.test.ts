@@ -1,7 +1,8 @@
 import { DatabaseBusyError, RecordInsertionError, TransactionError } from "sqliter-web";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { Author, Book, models, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary, sleep } from "../support/open";
+import { failure, freshName, inBrowser, names, sleep } from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 const tag = (name) => new Tag({ name });
 const tagNames = (reader) => names(reader.select(Tag).order());
@@ -182,10 +183,19 @@ describe("misuse", () => {
     expect(await tagNames(db)).toEqual([]);
   });
 
-  test("a write waits past the timeout for a transaction that keeps working", async () => {
+  // Only in Node does the write queue read the test's own clock.
+  test.skipIf(inBrowser)("a write waits past the timeout for a transaction that keeps working", async () => {
     const db = await open({ models, busyTimeoutMs: 1000 });
+    let now = performance.now();
+    const clock = vi.spyOn(performance, "now").mockImplementation(() => now);
+    onTestFinished(() => clock.mockRestore());
     const long = db.transaction(async (tx) => {
-      for (const until = Date.now() + 1500; Date.now() < until; await sleep(10)) await tx.select(Tag).count();
+      for (let step = 0; step < 3; step++) {
+        await tx.select(Tag).count();
+        now += 600;
+        // The queue's timer, which looks for overdue writes, is due before this one.
+        await sleep(50);
+      }
     });
     await Promise.all([long, db.insert(tag("patient"))]);
     expect(await tagNames(db)).toEqual(["patient"]);

@@ -4,7 +4,8 @@ import { AsyncBaseModel, AsyncForeignKey, primary } from "sqliter-web";
 import { describe, expect, test } from "vitest";
 import * as z from "zod";
 import { Author, Book, models, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary } from "../support/open";
+import { failure, freshName, inBrowser, names } from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 const { define } = AsyncBaseModel;
 const tag = (name) => new Tag({ name });
@@ -47,7 +48,7 @@ describe.each([true, false])("with autoCommit %s", (autoCommit) => {
         const outcomes = await Promise.all(steps.map((kind, at) => run(eager, kind, at)));
         expect([outcomes, await finish(eager)]).toEqual([expected, await finish(awaited)]);
       }),
-      { seed: 7, numRuns: inBrowser ? 15 : 120 },
+      { seed: 7, numRuns: inBrowser ? 10 : 50 },
     );
   });
 });

@@ -3,7 +3,8 @@ import { freshName, LONG, load, soaking, useBrowser, WITHOUT_LOCKS } from "../su
 import { addNote, openNotes, storedNotes } from "../support/e2e/notes";
 
 const browser = useBrowser();
-const seeds = Array.from({ length: soaking ? 200 : 15 }, (_, seed) => seed);
+// In those above 5, a fault meets a refused `save(values)` or a `using`.
+const seeds = soaking ? Array.from({ length: 200 }, (_, seed) => seed) : [2, 5, 70, 82, 120, 162];
 
 describe.each([true, false])(
   "with autoCommit %s, what resolved is stored and what rejected is not",
@@ -32,8 +33,16 @@ describe.each([true, false])(
   },
 );
 
+/** Filling the wasm's 2 GB takes seconds, so outside the soak its memory ends at 64 MB. */
+const SMALL_MEMORY = `
+  const { grow } = WebAssembly.Memory.prototype;
+  WebAssembly.Memory.prototype.grow = function (pages) {
+    if (this.buffer.byteLength + pages * 65536 > 64e6) throw new RangeError("Injected");
+    return grow.call(this, pages);
+  };`;
+
 test("a read that runs out of memory ends its transaction, and no other tab's commit is erased afterwards", async () => {
-  const { name, tabs } = await openNotes(browser.profile, 2);
+  const { name, tabs } = await openNotes(browser.profile, 2, soaking ? {} : { prelude: SMALL_MEMORY });
   const outcomes = await tabs[0].evaluate(async () => {
     const Note = await db.reflect("notes");
     const huge = (letter) => lib.sql`zeroblob(900000000) || ${letter}`;

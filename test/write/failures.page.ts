@@ -35,7 +35,9 @@ globalThis.playWithFaults = async ({ name, fault, autoCommit, seeds, prelude = "
     });
 
   const wrong = [];
-  for (const seed of seeds) {
+  // Whether a race is lost depends on the machine, so the seeds are played again until one is.
+  for (let turn = 0; turn < seeds.length || (fault === "race" && counts.lost === 0); turn++) {
+    const seed = seeds[turn % seeds.length];
     let [racing, race] = [fault === "race", undefined];
     const beforeCalls = async () => {
       await arm([fault, seed]);

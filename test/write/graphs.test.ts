@@ -2,7 +2,8 @@ import { AsyncBaseModel, AsyncForeignKey, InvalidRelationshipError, RecordInsert
 import { expect, test } from "vitest";
 import { reactive } from "vue";
 import { Author, Book, Publisher, Tag } from "../support/library";
-import { names, open, openLibrary, titles } from "../support/open";
+import { names, titles } from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 test("one insert stores parents, children and links", async () => {
   const { db, classic, emma } = await openLibrary();

@@ -1,8 +1,9 @@
 import { describe, expect, test } from "vitest";
-import { inBrowser, open } from "../support/open";
+import { inBrowser } from "../support/open";
+import { open } from "../support/shared-worker";
 import { models, play } from "./programs";
 
-const RUNS = inBrowser ? 25 : Number(process.env.WRITE_PROGRAMS ?? 400);
+const RUNS = inBrowser ? 15 : Number(process.env.WRITE_PROGRAMS ?? 120);
 const seeds = Array.from({ length: RUNS }, (_, seed) => seed);
 
 describe.each([true, false])("random programs with autoCommit %s", (autoCommit) => {

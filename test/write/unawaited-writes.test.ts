@@ -182,7 +182,7 @@ describe("transactions", () => {
   });
 
   test("an outside upsert of a new instance may wait for a transaction that uses the instance", async () => {
-    const db = await open({ models, busyTimeoutMs: 500 });
+    const db = await open({ models });
     const author = new Author({ name: "shared" });
     const tx = await db.begin();
     const outside = db.upsert(author);
