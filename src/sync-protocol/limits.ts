@@ -2,6 +2,10 @@
 
 /** Bytes of a request's body. */
 export const MAX_BODY_BYTES: number = 16 * 2 ** 20;
+/** Levels of arrays and objects in a body. The text of a JSON field is a string, and has `MAX_JSON_DEPTH`. */
+export const MAX_BODY_DEPTH = 8;
+/** Array items and object members in a body. */
+export const MAX_BODY_NODES = 1_000_000;
 /** Bytes of one change as JSON. A change cannot be split, and this leaves room for the rest of its request. */
 export const MAX_CHANGE_BYTES: number = 15 * 2 ** 20;
 /** Transactions in one push. */

@@ -51,7 +51,8 @@ export interface Transaction {
   /**
    * A transaction that is too large for one push travels in parts, each alone in its push. `offset` counts the changes
    * in the parts before, and `more` is true in all but the last. The server holds the parts and applies them together.
-   * It ignores a part whose offset is not its `received`.
+   * It ignores a part whose offset is not its `received`. If `applied` reaches the transaction before its last part,
+   * it was too large or has been applied before.
    */
   offset?: number;
   more?: boolean;

@@ -1,7 +1,7 @@
 // Databases on a real PostgreSQL, for tests that run in Node.
 import { randomUUID } from "node:crypto";
 import pg from "pg";
-import { onTestFinished } from "vitest";
+import { expect, onTestFinished } from "vitest";
 import { Cluster } from "./cluster.mjs";
 
 /**
@@ -44,4 +44,25 @@ export async function testDatabase(cluster = undefined) {
   const database = await createDatabase(cluster);
   onTestFinished(database.drop);
   return database;
+}
+
+/** A transaction that stays open until its `commit`, or the end of the test. */
+export async function openTransaction(url) {
+  const client = new pg.Client(url).on("error", () => {});
+  await client.connect();
+  onTestFinished(() => client.end());
+  await client.query("begin");
+  return {
+    sql: async (text, values = undefined) => (await client.query(text, values)).rows,
+    commit: () => client.query("commit"),
+  };
+}
+
+/** Resolves once `count` statements in the pool's database are waiting for a lock. */
+export function untilBlocked(pool, count = 1) {
+  const waiting =
+    "select from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'";
+  return expect
+    .poll(async () => (await pool.query(waiting)).rowCount, { timeout: 30_000, interval: 10 })
+    .toBe(count);
 }
