@@ -71,6 +71,8 @@ export interface Requests {
   read: [{ transaction: TransactionId; statement: Statement; track: boolean }, Result];
   write: [{ transaction: TransactionId; write: WriteRequest }, WriteAnswer];
   schema: [{ transaction: TransactionId; request: SchemaRequest; writes: boolean }, SchemaAnswer];
+  /** One of the tasks in sync-protocol/device.ts. */
+  sync: [{ task: string; args: unknown }, unknown];
   /** Changes nothing, but waits in the queue as a write does. */
   wait: [object, undefined];
   begin: [{ transaction: TransactionId } & BeginOptions, TransactionId];
