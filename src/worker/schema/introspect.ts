@@ -23,6 +23,8 @@ export interface StoredColumn {
   /** Its place in the primary key, from 1; else 0. */
   keyPosition: number;
   generated: boolean;
+  /** A column of a virtual table that `SELECT *` leaves out. */
+  isHidden: boolean;
 }
 
 export interface StoredIndex {
@@ -129,6 +131,7 @@ export function readTable(
         isPlain: Boolean(plainMarks[at]),
         keyPosition: keyPosition as number,
         generated: hidden !== 0,
+        isHidden: hidden === 1,
       }),
     ),
   };
