@@ -17,6 +17,8 @@ export interface ColumnLayout {
   primary?: boolean;
   builtIn?: boolean;
   filled?: "rowNumber" | "default" | "always";
+  /** Set for the column that `sync: true` adds. */
+  isSpace?: boolean;
   /** Present in a foreign key. */
   parent?: { table: string; column: string };
 }

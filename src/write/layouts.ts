@@ -6,13 +6,23 @@ const layouts: WeakMap<Table, TableLayout> = new WeakMap();
 let lastId = 0;
 
 function describe(table: Table): TableLayout {
-  const { tableName, fields, createdAt, updatedAt } = table.definition;
+  const { tableName, fields, createdAt, updatedAt, sync } = table.definition;
   const columns = fields.map((field): ColumnLayout => {
     const { column, nullable, primary, builtIn, filled, foreignKey } = field;
     const { kind, shape } = table.codec(field);
     const target = foreignKey && table.catalog.targetOf(table, foreignKey);
     const parent = target && { table: target.definition.tableName, column: target.keyField.column };
-    return { name: column, kind, shape, nullable, primary, builtIn, filled, parent };
+    return {
+      name: column,
+      kind,
+      shape,
+      nullable,
+      primary,
+      builtIn,
+      filled,
+      parent,
+      isSpace: field === sync?.space,
+    };
   });
   return { id: ++lastId, name: tableName, columns, createdAt: createdAt?.index, updatedAt: updatedAt?.index };
 }

@@ -10,7 +10,7 @@ import type { RowStatement } from "../engine/sqlite-connection.js";
 import { Refused } from "./refused.js";
 import type { RunningWrite } from "./running-write.js";
 import type { Snapshot } from "./snapshot.js";
-import { type Column, type InsertPlan, returning } from "./table-shape.js";
+import { type Column, type InsertPlan, returning, type TableShape } from "./table-shape.js";
 
 /** Well within SQLite's limit on the parameters of a statement. */
 const VALUES_PER_STATEMENT = 16_400;
@@ -131,6 +131,18 @@ export function insertRows(
   }
 }
 
+/** The unique rules of a table with a space hold within that space, and the user's own has indexes of its own. */
+function conflictTarget({ columns, key }: TableShape, on: readonly number[], row: Row): string {
+  const listOf = (chosen: readonly Column[]): string => `(${chosen.map(({ sql }) => sql).join(", ")})`;
+  const named = on.map((index) => columns[index] as Column);
+  const space = columns.find((column) => column.isSpace);
+  if (!space || key.every((column) => named.includes(column))) return listOf(named);
+  const others = named.filter((column) => column !== space);
+  return row[space.index] === null
+    ? `${listOf(others)} WHERE ${space.sql} IS NULL`
+    : listOf([...others, space]);
+}
+
 /**
  * Without `on`, any key or unique rule that the row meets picks the row to update. Its key and `createdAt` stay,
  * and so do the columns that `update` leaves out. The instance gets all that stays.
@@ -152,7 +164,7 @@ export function upsertRow(
   const given = table.columns.filter((column) => column.builtIn || !written.includes(column));
   const key = table.key[0]?.sql;
   const set = written.map(({ sql }) => `${sql} = excluded.${sql}`).join(", ") || `${key} = ${key}`;
-  const target = on ? `(${on.map((index) => table.columns[index]?.sql).join(", ")})` : "";
+  const target = on ? conflictTarget(table, on, row) : "";
   const statement = insertStatement(table.planInsert(row), [row]);
   if (statement.params.length > 0) statement.sql += ` ON CONFLICT${target} DO UPDATE SET ${set}`;
   statement.sql += returning(given);
