@@ -55,11 +55,13 @@ export {
 export type * from "./inferred-types.js";
 export {
   type ColumnField,
+  type CustomStorage,
   column,
   type Filled,
   type ForeignKeyField,
   type ManyToManyField,
   primary,
+  type ToField,
   unique,
 } from "./model/field-specs.js";
 export { and, type Condition, not, or, type Skip, skip } from "./query/conditions.js";

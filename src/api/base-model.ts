@@ -82,6 +82,9 @@ export interface ModelClass<F, HasTimestamps> extends ModelStatics {
   readonly c: Columns<F, HasTimestamps>;
 }
 
+/** Always `boolean`. Its other branch lets the compiler infer `HasTimestamps` here, where `timestamps` is not given. */
+type Managed<HasTimestamps> = symbol extends HasTimestamps ? HasTimestamps : boolean;
+
 /** The third argument of `define`. */
 export interface ModelOptions<F, HasTimestamps, HasSpace = false> {
   /** By default, the model's name in snake_case and in the plural. */
@@ -92,6 +95,11 @@ export interface ModelOptions<F, HasTimestamps, HasSpace = false> {
   uniqueIndexes?: readonly (FieldName<F> | readonly FieldName<F>[])[];
   /** With `false`, there is no `createdAt` or `updatedAt`. */
   timestamps?: HasTimestamps;
+  /**
+   * With `false`, the table is another program's: the library never creates or alters it, and the model has no
+   * `createdAt` or `updatedAt` unless `timestamps` is `true`.
+   */
+  managed?: Managed<HasTimestamps>;
   /** SQL `CHECK` expressions, in terms of column names. */
   checks?: readonly string[];
   /** The text fields that `search` looks in. */
@@ -154,6 +162,7 @@ export class AsyncBaseModel {
       checks: "any",
       search: "any",
       sync: "any",
+      managed: "boolean",
       validate: "function",
     });
     return createModelClass(

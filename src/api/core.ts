@@ -12,7 +12,7 @@ import { type Change, NO_TRANSACTION, type OpenOptions, type Statement } from ".
 import { ResultCache } from "../session/cache.js";
 import { DatabaseSession } from "../session/database-session.js";
 import type { Executor, LiveQuery } from "../session/executor.js";
-import { runSchemaTask } from "../session/schema-tasks.js";
+import { resurvey, runSchemaTask } from "../session/schema-tasks.js";
 import { Session, type Shared } from "../session/session.js";
 import { TrackingSession } from "../session/tracking-session.js";
 import {
@@ -244,8 +244,12 @@ export class Core implements Shared {
   }
 
   #onNotice(notice: DatabaseNotice): void {
-    if (notice.type === "change") this.#onChange(notice.change);
-    else if (notice.type === "ended") this.undoLogs.end(notice.transaction, notice.into);
+    if (notice.type === "change") {
+      // Another tab may have imported a file.
+      if (notice.change.everything && this.#state === "open")
+        void resurvey(new Session(this), this.catalog.tables);
+      this.#onChange(notice.change);
+    } else if (notice.type === "ended") this.undoLogs.end(notice.transaction, notice.into);
     else if (notice.type === "gathering") this.session.onGathering(notice.transaction);
     else if (notice.type === "statement") this.#log?.(notice.statement, notice.ms);
     else this.events.emit("outdated", undefined);

@@ -13,10 +13,10 @@ import type { Selectable } from "../query/result-types.js";
 import { CatalogScope } from "../query/scope.js";
 import { junctionSpecs } from "../schema/junction-specs.js";
 import { readAll } from "../session/executor.js";
-import { runSchemaTask } from "../session/schema-tasks.js";
+import { runSchemaTask, withRawSql } from "../session/schema-tasks.js";
 import type { Session } from "../session/session.js";
 import { Expression, resolve } from "../sql/expression.js";
-import { type Fragment, type SqlValue, splitRows } from "../sql/fragment.js";
+import { type Fragment, render, type SqlValue, splitRows } from "../sql/fragment.js";
 import { verbatim } from "../sql/sql-tag.js";
 import { anyValue, encodeArgument, encodeText } from "../sql/values.js";
 import { getOrCreate } from "../write/get-or-create.js";
@@ -211,7 +211,13 @@ export class DataAccess extends Reader {
             params: Array.from(params, (value, at) => encodeArgument(anyValue, value, `parameter ${at + 1}`)),
           };
     refuseMistake(scope.mistake);
-    const { values, changes, columns = [] } = await writeStatement(this.#session, fragment, "script");
+    const {
+      values,
+      changes,
+      columns = [],
+    } = await withRawSql(this.#session, render(fragment, () => undefined).sql, () =>
+      writeStatement(this.#session, fragment, "script"),
+    );
     const rows = splitRows(values, columns.length || 1).map((row) =>
       Object.fromEntries(columns.map((name, at) => [name, row[at] as SqlValue])),
     );

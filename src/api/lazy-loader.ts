@@ -6,6 +6,7 @@ import {
   type Reference,
   targetName,
 } from "../model/definition.js";
+import { FieldKey } from "../model/references.js";
 import { type Instance, STATE, TARGET_KEY } from "../model/state.js";
 import { encodeField } from "../model/validation.js";
 import { loadBatched } from "../read/batch-load.js";
@@ -51,7 +52,10 @@ class Loader {
     if (name === "fetch") return (): Promise<Instance> => this.#fetch();
     if (name === "using")
       return (tx: Handle): object => createLoader(this.#owner, this.#field, this.#key, executorOf(tx));
-    if (name === TARGET_KEY) return this.#key;
+    if (name === TARGET_KEY) {
+      const toField = this.#field.foreignKey?.options.toField;
+      return toField ? new FieldKey(toField, this.#key) : this.#key;
+    }
     if (name === Symbol.toStringTag) return "AsyncLazyLoader";
     if (typeof name === "symbol" || name in Object.prototype) return Reflect.get(Object.prototype, name);
     if (this.#loaded) {
@@ -97,7 +101,7 @@ class Loader {
     const table = tableOf(executor, owner);
     const key = encodeField(table.definition, field, table.codec(field), this.#key);
     const { undoLog } = executor;
-    const loaded = await loadBatched(executor, executor.catalog.targetOf(table, this.#reference), key);
+    const loaded = await loadBatched(executor, executor.catalog.targetOf(table, this.#reference), key, field);
     const state = owner[STATE];
     // The key may have been assigned meanwhile, or another loader may have been first.
     const current = state.values[field.index] === this.#key;

@@ -50,12 +50,13 @@ export async function migrateTable<T>(
   const due = new Set(table.definition.fields.filter((field) => validate || migration?.unchecked.has(field)));
   const rewrite = {
     values,
+    drop: [drop].flat(),
     checked: postpone ? new Set<Field>() : due,
     unchecked: postpone ? due : undefined,
   };
   const task = {
     rename: { ...rename },
-    drop: [drop].flat(),
+    drop: rewrite.drop,
     postpone,
     added: migration?.added ?? [],
     computes: Boolean(values),

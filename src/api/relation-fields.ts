@@ -7,6 +7,7 @@ import type {
   ManyToManyField,
   ManyToManyOptions,
   Model,
+  ToField,
 } from "../model/field-specs.js";
 
 /** A target's key may depend on the model that is being defined, so the compiler looks at it only for a default. */
@@ -30,6 +31,14 @@ function isTarget(target: unknown): boolean {
  *   replyTo: AsyncForeignKey<Review>("Review", { null: true }),
  * }) {}
  */
+export function AsyncForeignKey<T, Name extends string = string>(
+  target: string | Model<T>,
+  options: ForeignKeyOptions & { toField: Name; null: true },
+): ForeignKeyField<T, true> & ToField<Name>;
+export function AsyncForeignKey<T, Name extends string = string>(
+  target: string | Model<T>,
+  options: ForeignKeyOptions & { toField: Name },
+): ForeignKeyField<T, false> & ToField<Name>;
 export function AsyncForeignKey<T>(
   target: string | Model<T>,
   options: WithoutDefault & { null: true },
@@ -55,6 +64,7 @@ export function AsyncForeignKey(target: string | Model<unknown>, options: Foreig
     unique: "boolean",
     relatedName: "string",
     dbColumn: "string",
+    toField: "string",
     default: "any",
   });
   for (const action of [options.onDelete, options.onUpdate]) {

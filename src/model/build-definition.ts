@@ -50,7 +50,7 @@ export function buildDefinition(
     const draft =
       spec?.["~field"] === "foreignKey"
         ? foreignKeyField(label, field, spec, details)
-        : scalarField(label, field, spec, details);
+        : scalarField(label, field, spec, { ...details, managed: options.managed });
     const { defaultSql } = details;
     if (defaultSql) Object.assign(draft, { defaultSql: String(defaultSql), filled: "default" });
     drafts.push(draft);
@@ -63,10 +63,11 @@ export function buildDefinition(
     }
     part.filled = "rowNumber";
   }
-  if (options.timestamps !== false) drafts.unshift(builtIn("createdAt"), builtIn("updatedAt"));
+  if (options.timestamps ?? options.managed !== false)
+    drafts.unshift(builtIn("createdAt"), builtIn("updatedAt"));
   if (key.length === 0) drafts.unshift({ ...builtIn("pk"), primary: true, filled: "rowNumber" });
-  if (options.sync && options.managed === false)
-    throw new TypeError(`${name}: a model with managed: false cannot be synced.`);
+  if (options.managed === false && (options.sync || options.search?.length))
+    throw new TypeError(`${name}: sync and search add triggers to the table, which managed: false forbids.`);
   if (options.sync === true) {
     if (drafts.some((draft) => draft.name === "spaceId" || /^space_id$/i.test(draft.column)) || specs.spaceId)
       throw new TypeError(
@@ -134,6 +135,7 @@ export function assembleDefinition(
   return Object.freeze({
     name,
     tableName: options.tableName,
+    managed: options.managed !== false,
     fields,
     byName,
     key: fields.filter((field) => field.primary),

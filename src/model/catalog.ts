@@ -1,3 +1,4 @@
+import type { TableFacts } from "./column-facts.js";
 import {
   type AnyModel,
   type Definition,
@@ -21,8 +22,7 @@ export class Catalog {
   readonly #tables: WeakMap<AnyModel, Table> = new WeakMap();
   #byName: Map<string, Table> = new Map();
   #relations: WeakMap<Table, ReadonlyMap<string, Relation>> = new WeakMap();
-  /** Lower-case `table.column` of date columns whose declared type is not the library's. */
-  readonly #foreignColumns: Set<string> = new Set();
+  readonly #facts: WeakMap<Definition, TableFacts> = new WeakMap();
   /** Lower-case `table.column` of the columns that are known not to be wrapped. */
   plainColumns: readonly string[] = [];
 
@@ -118,19 +118,17 @@ export class Catalog {
 
   /** Whether a column is known not to be wrapped. Those of a registered model are converted before they are used. */
   isPlainColumn(table: Table, field: Field): boolean {
-    const { definition } = table;
-    return (
-      this.#byName.get(definition.name)?.definition === definition ||
-      this.plainColumns.includes(columnKey(table, field))
-    );
+    return this.isRegistered(table) || this.plainColumns.includes(columnKey(table, field));
   }
 
-  isForeignColumn(table: Table, field: Field): boolean {
-    return this.#foreignColumns.has(columnKey(table, field));
+  isRegistered({ definition }: Table): boolean {
+    return this.#byName.get(definition.name)?.definition === definition;
   }
 
-  /** Notes that a date column may hold either storage, so that comparisons must allow for both. */
-  markForeignColumn(table: string, column: string): void {
-    this.#foreignColumns.add(`${table}.${column}`.toLowerCase());
+  /** What the last survey has found out about a model's columns. The next one changes this same array. */
+  factsOf(definition: Definition): TableFacts {
+    const facts = this.#facts.get(definition) ?? [];
+    this.#facts.set(definition, facts);
+    return facts;
   }
 }

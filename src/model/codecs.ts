@@ -1,4 +1,4 @@
-import type { Fragment, SqlValue } from "../sql/fragment.js";
+import type { SqlValue } from "../sql/fragment.js";
 import {
   anyValue,
   type Converter,
@@ -9,11 +9,12 @@ import {
   Misfit,
 } from "../sql/values.js";
 import { DATE_CODECS } from "./date-codecs.js";
+import type { DateStorage } from "./field-specs.js";
 import { decodeJson, encodeJson } from "./json-codec.js";
 import { compareJson, JSON_SORT_KEY } from "./json-conditions.js";
 
 export type Kind =
-  "text" | "integer" | "real" | "bigint" | "boolean" | "bytes" | "date" | "day" | "json" | "any";
+  "text" | "integer" | "real" | "bigint" | "boolean" | "bytes" | "date" | "day" | "json" | "any" | "custom";
 export type JsonShape = "array" | "object" | "set" | "map";
 
 /** How one kind of field is stored. */
@@ -24,11 +25,10 @@ export interface Codec extends Converter {
   type: "TEXT" | "INTEGER" | "REAL" | "BLOB";
   /** Whether a value can be edited in place. */
   mutable?: boolean;
-  /** For a kind with several storages: SQL that gives the usual one, whichever a row holds. */
-  normalise?(column: Fragment): Fragment;
-  /** For another storage than the usual one: the codec of normalised values, and the way back from them. */
+  /** Present for dates and days. */
+  storage?: DateStorage;
+  /** For another storage than the default: the codec of the values that SQL compares. */
   compareAs?: Codec;
-  denormalise?(value: Fragment): Fragment;
 }
 
 function decodeNumber(stored: SqlValue): number {
@@ -37,12 +37,20 @@ function decodeNumber(stored: SqlValue): number {
   throw new Misfit("a number");
 }
 
+/** The number that a text spells, or else the value itself. Python writes optional numbers into `TEXT` columns. */
+export function parseNumeral(stored: SqlValue): SqlValue {
+  if (typeof stored !== "string" || !/^-?\d+(\.\d+)?(e[+-]?\d+)?$/i.test(stored)) return stored;
+  return Number.isSafeInteger(Number(stored)) || /[.e]|\d{20}/i.test(stored)
+    ? Number(stored)
+    : BigInt(stored);
+}
+
 function decodeText(stored: SqlValue): string {
   if (typeof stored !== "string") throw new Misfit("text");
   return stored;
 }
 
-export const CODECS: Record<Exclude<Kind, "date" | "day" | "json">, Codec> = {
+export const CODECS: Record<Exclude<Kind, "date" | "day" | "json" | "custom">, Codec> = {
   text: { kind: "text", type: "TEXT", encode: encodeText, decode: decodeText },
   integer: { kind: "integer", type: "INTEGER", encode: encodeNumber, decode: decodeNumber },
   real: { kind: "real", type: "REAL", encode: encodeNumber, decode: decodeNumber },
@@ -98,8 +106,9 @@ function jsonCodec(shape: JsonShape | undefined): Codec {
   };
 }
 
-export function codecFor(kind: Kind, shape?: JsonShape, storage?: "unix" | "iso"): Codec {
+/** The functions of a custom storage stay in the page, so for that kind it is the codec of the stored values. */
+export function codecFor(kind: Kind, shape?: JsonShape, storage?: DateStorage): Codec {
   if (kind === "date" || kind === "day")
     return DATE_CODECS[kind][storage ?? (kind === "date" ? "unix" : "iso")];
-  return kind === "json" ? jsonCodec(shape) : CODECS[kind];
+  return kind === "json" ? jsonCodec(shape) : CODECS[kind === "custom" ? "any" : kind];
 }

@@ -1,22 +1,31 @@
-import { type Fragment, q, type SqlValue } from "../sql/fragment.js";
+import type { SqlValue } from "../sql/fragment.js";
 import { encodeDate, Misfit } from "../sql/values.js";
 import type { Codec } from "./codecs.js";
+import type { DateStorage } from "./field-specs.js";
 
-const ISO_TEXT: RegExp = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d)?)?$/;
+/** Its groups are the day, the time and the zone. */
+export const ISO_TEXT: RegExp =
+  /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/;
 
-/** Reads either storage. Text without a zone is UTC, as it is for SQLite. */
-function decodeDate(stored: SqlValue): Date {
+/** Whether a number, taken for seconds, lies after the year 9999, and taken for milliseconds in 1978 to 2103. */
+export function looksLikeMilliseconds(value: number): boolean {
+  return value >= 253_402_300_800 && value <= 4.2e12;
+}
+
+/** Reads text and numbers alike. Text without a zone is UTC, as it is for SQLite, and loses its microseconds. */
+function decodeDate(stored: SqlValue, unitMs: number): Date {
   let time = Number.NaN;
   if (typeof stored === "number" || (typeof stored === "string" && /^-?\d+(\.\d+)?$/.test(stored))) {
     // Multiplying the whole number would round a second time, which shows in distant years.
-    const seconds = Math.floor(Number(stored));
-    time = seconds * 1000 + Math.round((Number(stored) - seconds) * 1000);
+    const whole = Math.floor(Number(stored));
+    time = whole * unitMs + Math.round((Number(stored) - whole) * unitMs);
   } else if (typeof stored === "string") {
-    const [, day = "", clock = "00:00", zone = "Z"] = ISO_TEXT.exec(stored) ?? [];
-    if (isDay(day)) time = Date.parse(`${day}T${clock}${zone}`);
+    const [, day = "", clock = "00:00", zone = ""] = ISO_TEXT.exec(stored) ?? [];
+    const offset = /\d/.test(zone) ? `${zone.slice(0, 3)}:${zone[3] ? zone.slice(-2) : "00"}` : "Z";
+    if (isDay(day)) time = Date.parse(`${day}T${clock.slice(0, 12)}${offset}`);
   }
   const date = new Date(time);
-  if (Number.isNaN(date.getTime())) throw new Misfit("Unix seconds or an ISO 8601 date");
+  if (Number.isNaN(date.getTime())) throw new Misfit("Unix time or an ISO 8601 date");
   return date;
 }
 
@@ -30,64 +39,47 @@ function encodeDay(value: unknown): string {
   return value;
 }
 
-function decodeDay(stored: SqlValue): string {
-  const date = decodeDate(stored);
-  return (typeof stored === "string" && ISO_TEXT.test(stored) ? stored : date.toISOString()).slice(0, 10);
+function spellDate(value: unknown, storage: DateStorage): SqlValue {
+  const seconds = encodeDate(value);
+  if (storage === "unix") return seconds;
+  if (storage === "unix-ms") return (value as Date).getTime();
+  const text = (value as Date).toISOString();
+  if (!ISO_TEXT.test(text)) throw new Misfit("a Date in the years 0 to 9999");
+  return storage === "iso" ? text : text.replace("T", " ").replace(/(\.000)?Z/, "");
 }
 
-/** A condition that holds where a column has a date as ISO text, not as Unix seconds. */
-export function isIsoText(column: Fragment): Fragment {
-  return q`${column} GLOB '[0-9][0-9][0-9][0-9]-*'`;
+/** SQL compares dates as seconds and days as text, so these are also the default storages. */
+function codecsOf(kind: "date" | "day", usual: DateStorage): Record<DateStorage, Codec> {
+  const codecs = {} as Record<DateStorage, Codec>;
+  for (const storage of [usual, "unix-ms", "sql", usual === "iso" ? "unix" : "iso"] as const) {
+    const unitMs = storage === "unix-ms" ? 1 : 1000;
+    const isDate = kind === "date";
+    codecs[storage] = {
+      kind,
+      storage,
+      dated: true,
+      type: storage[0] === "u" ? "INTEGER" : "TEXT",
+      mutable: isDate,
+      compareAs: codecs[usual],
+      encode(value: unknown): SqlValue {
+        if (isDate) return spellDate(value, storage);
+        return storage === usual ? encodeDay(value) : spellDate(new Date(encodeDay(value)), storage);
+      },
+      decode(stored: SqlValue): unknown {
+        const date = decodeDate(stored, unitMs);
+        if (isDate) return date;
+        return (typeof stored === "string" && ISO_TEXT.test(stored) ? stored : date.toISOString()).slice(
+          0,
+          10,
+        );
+      },
+    };
+  }
+  return codecs;
 }
-
-function byStorage(column: Fragment, ifText: Fragment, ifUnix: Fragment): Fragment {
-  return q`iif(${isIsoText(column)}, ${ifText}, ${ifUnix})`;
-}
-
-const unixDate: Codec = {
-  kind: "date",
-  dated: true,
-  type: "INTEGER",
-  mutable: true,
-  encode: encodeDate,
-  decode: decodeDate,
-  normalise: (column) => byStorage(column, q`unixepoch(${column}, 'subsec')`, q`${column} + 0`),
-};
-
-const isoDay: Codec = {
-  kind: "day",
-  dated: true,
-  type: "TEXT",
-  encode: encodeDay,
-  decode: decodeDay,
-  normalise: (column) => byStorage(column, q`substr(${column}, 1, 10)`, q`date(${column}, 'unixepoch')`),
-};
 
 /** By kind and storage. */
-export const DATE_CODECS: Record<"date" | "day", Record<"unix" | "iso", Codec>> = {
-  date: {
-    unix: unixDate,
-    iso: {
-      ...unixDate,
-      type: "TEXT",
-      encode(value: unknown): string {
-        encodeDate(value);
-        const text = (value as Date).toISOString();
-        if (!ISO_TEXT.test(text)) throw new Misfit("a Date in the years 0 to 9999");
-        return text;
-      },
-      compareAs: unixDate,
-      denormalise: (value) => q`strftime('%Y-%m-%dT%H:%M:%fZ', ${value}, 'unixepoch')`,
-    },
-  },
-  day: {
-    iso: isoDay,
-    unix: {
-      ...isoDay,
-      type: "INTEGER",
-      encode: (value) => Date.parse(encodeDay(value)) / 1000,
-      compareAs: isoDay,
-      denormalise: (value) => q`unixepoch(${value})`,
-    },
-  },
+export const DATE_CODECS: Record<"date" | "day", Record<DateStorage, Codec>> = {
+  date: codecsOf("date", "unix"),
+  day: codecsOf("day", "iso"),
 };

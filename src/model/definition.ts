@@ -1,3 +1,4 @@
+import { InvalidForeignKeyError } from "../errors.js";
 import type { Codec } from "./codecs.js";
 import type { ForeignKeyOptions, ManyToManyOptions, Model } from "./field-specs.js";
 import type { Schema } from "./zod-schema.js";
@@ -45,6 +46,8 @@ export interface Field {
 export interface Definition {
   name: string;
   tableName: string;
+  /** Whether the library may create and alter the table. */
+  managed: boolean;
   fields: readonly Field[];
   byName: ReadonlyMap<string, Field>;
   key: readonly Field[];
@@ -71,6 +74,24 @@ export function definitionOf(model: unknown): Definition {
   const definition = findDefinition(model);
   if (!definition) throw new TypeError("Expected a model class, as made by AsyncBaseModel.define().");
   return definition;
+}
+
+/** The field of `target` whose value a foreign key holds. Without a foreign key, it is the key. */
+export function referencedField(target: Definition, field?: Pick<Field, "foreignKey">): Field {
+  const name = field?.foreignKey?.options.toField;
+  if (name === undefined || name === "pk") return target.key[0] as Field;
+  const found = target.byName.get(name);
+  // The worker asks an unmanaged table itself whether the column is unique.
+  const isUnique =
+    !target.managed ||
+    found === target.key[0] ||
+    target.indexes.some(({ fields, unique }) => unique && fields.length === 1 && fields[0] === found);
+  if (found && isUnique && !/^(boolean|date|json)$/.test(found.codec.kind)) return found;
+  const relation = field?.foreignKey?.name as string;
+  throw new InvalidForeignKeyError(
+    `The toField of ${relation} must be a unique field of ${target.name} that could be its key, unlike "${name}".`,
+    { fields: [relation] },
+  );
 }
 
 export function targetName({ target }: Reference<unknown>): string {

@@ -13,15 +13,44 @@ export interface ZodSchema {
   readonly _zod: { readonly output: unknown; readonly input: unknown };
 }
 
-export interface ColumnOptions {
+/** Unix seconds, Unix milliseconds, ISO 8601 text with a `T` and a `Z`, or `YYYY-MM-DD HH:MM:SS` in UTC. */
+export type DateStorage = "unix" | "unix-ms" | "iso" | "sql";
+
+interface StoredAs<Type, T, Encoded, Stored> {
+  /** The column's declared type. */
+  type: Type;
+  /**
+   * Gives what is stored for a value, and what a filter compares with. It never gets a missing value.
+   *
+   * @example
+   * column(z.number(), { storage: { type: "TEXT", encode: (price) => price.toFixed(2), decode: Number } });
+   */
+  encode(value: T): Encoded;
+  /**
+   * Gives the value for what is stored. It never gets `NULL`.
+   *
+   * @example
+   * column(z.boolean(), { storage: { type: "TEXT", encode: String, decode: (text) => text === "true" } });
+   */
+  decode(stored: Stored): T;
+}
+
+/** A storage of your own for values of type `T`. An integer beyond 2^53 comes to `decode` as a bigint. */
+export type CustomStorage<T = unknown> =
+  | StoredAs<"TEXT", T, string, string>
+  | StoredAs<"INTEGER", T, number | bigint, number>
+  | StoredAs<"REAL", T, number, number>
+  | StoredAs<"BLOB", T, Uint8Array | string | number | bigint, Uint8Array>;
+
+export interface ColumnOptions<T = unknown> {
   /** The column's name. By default it is the field's name in snake_case. */
   name?: string;
   /** No two rows may have the same value. */
   unique?: boolean;
   /** Makes the field the primary key, or a part of it. */
   primary?: boolean;
-  /** How a date or day is stored: as Unix seconds or as ISO 8601 text. */
-  storage?: "unix" | "iso";
+  /** How the value is stored. The names are for dates and days. */
+  storage?: DateStorage | CustomStorage<T>;
   /** An SQL expression, such as `CURRENT_DATE`, that fills the field where an insert leaves it out. */
   defaultSql?: string;
 }
@@ -41,6 +70,8 @@ export interface ForeignKeyOptions<Key = unknown> {
   relatedName?: string;
   /** The column's name. By default it is the field's name in snake_case, with `_id`. */
   dbColumn?: string;
+  /** The unique field of the target that it holds the value of. By default it holds the primary key. */
+  toField?: string;
 }
 
 export interface ManyToManyOptions {
@@ -60,6 +91,11 @@ export interface ForeignKeyField<T = unknown, Nullable extends boolean = boolean
   readonly target: string | Model<T>;
   /** The options that it was given. */
   readonly options: ForeignKeyOptions;
+}
+
+/** Marks a foreign key that holds the field `Name` of its target. */
+export interface ToField<Name> {
+  readonly "~toField": Name;
 }
 
 /** What `AsyncManyToMany` returns. */
@@ -92,6 +128,15 @@ type Wrapped<S, Primary extends boolean> =
     ? ColumnField<Inner, Was extends true ? true : Primary> & (S extends Filled ? Filled : unknown)
     : ColumnField<S, Primary>;
 
+/** The values that a storage gets and gives. */
+type Present<S> =
+  S extends ColumnField<infer Inner>
+    ? Present<Inner>
+    : S extends ZodSchema
+      ? NonNullable<S["_zod"]["output"]>
+      : never;
+type OptionsFor<S> = ColumnOptions<Present<NoInfer<S>>>;
+
 const KEY_OPTIONS: OptionTypes = {
   name: "string",
   unique: "boolean",
@@ -107,18 +152,18 @@ const KEY_OPTIONS: OptionTypes = {
  */
 export function column<S extends Wrappable>(
   schema: S,
-  options: ColumnOptions & { primary: true; defaultSql: string },
+  options: OptionsFor<S> & { primary: true; defaultSql: string },
 ): Wrapped<S, true> & Filled;
 export function column<S extends Wrappable>(
   schema: S,
-  options: ColumnOptions & { defaultSql: string },
+  options: OptionsFor<S> & { defaultSql: string },
 ): Wrapped<S, false> & Filled;
 export function column<S extends Wrappable>(
   schema: S,
-  options: ColumnOptions & { primary: true },
+  options: OptionsFor<S> & { primary: true },
 ): Wrapped<S, true>;
-export function column<S extends Wrappable>(schema: S, options?: ColumnOptions): Wrapped<S, false>;
-export function column(schema: Wrappable, options: ColumnOptions = {}): unknown {
+export function column<S extends Wrappable>(schema: S, options?: OptionsFor<S>): Wrapped<S, false>;
+export function column(schema: Wrappable, options: object = {}): unknown {
   const wrapped =
     (schema as ColumnField | undefined)?.["~field"] === "column" ? (schema as ColumnField) : undefined;
   const inner = wrapped?.inner ?? schema;

@@ -1,7 +1,7 @@
 // Works out both sides of each relation from what the models declare.
 
 import { InvalidForeignKeyError, InvalidRelationshipError } from "../errors.js";
-import { type Field, type Reference, targetName } from "./definition.js";
+import { type Field, type Reference, referencedField, targetName } from "./definition.js";
 import type { ManyToManyOptions } from "./field-specs.js";
 import { defaultRelatedName, isReservedName } from "./naming.js";
 import type { Junction, Relation, Table } from "./table.js";
@@ -24,6 +24,13 @@ function throughJunction(
       `${label}: ${through.definition.name} needs exactly one foreign key to each side.`,
     );
   }
+  if (
+    referencedField(owner.definition, near) !== owner.keyField ||
+    referencedField(target.definition, far) !== target.keyField
+  )
+    throw new InvalidRelationshipError(
+      `${label}: the foreign keys of a through model cannot have a toField.`,
+    );
   return {
     name: through.definition.tableName,
     near: near.column,

@@ -1,5 +1,6 @@
 import type { DraftField } from "./build-definition.js";
 import { codecFor } from "./codecs.js";
+import { customCodec, isCustomStorage } from "./custom-codec.js";
 import type { ColumnOptions } from "./field-specs.js";
 import { snakeCase } from "./naming.js";
 import { describe, describeSurface, type SchemaFacts } from "./schema-facts.js";
@@ -18,11 +19,20 @@ const TRAITS = [
 /** The part of a field that comes from reading its schema. */
 type Traits = Pick<DraftField, (typeof TRAITS)[number]>;
 
-function traitsOf(label: string, schema: Schema, facts: SchemaFacts, details: ColumnOptions): Traits {
+type Details = ColumnOptions & { managed?: boolean };
+
+function traitsOf(label: string, schema: Schema, facts: SchemaFacts, details: Details): Traits {
   const { kind = "json", shape, exactOptional, hasDefault, transformed } = facts;
   const { storage, primary } = details;
-  if (storage !== undefined && !(/^(date|day)$/.test(kind) && /^(unix|iso)$/.test(storage))) {
-    throw new TypeError(`${label}: storage is "unix" or "iso", and is for dates and days only.`);
+  const isCustom = isCustomStorage(storage);
+  if (
+    storage !== undefined &&
+    !isCustom &&
+    !(/^(date|day)$/.test(kind) && /^(unix(-ms)?|iso|sql)$/.test(storage))
+  ) {
+    throw new TypeError(
+      `${label}: storage is { type, encode, decode }, or for dates and days only "unix", "unix-ms", "iso" or "sql".`,
+    );
   }
   if (primary && /^(boolean|date|json)$/.test(kind)) {
     throw new TypeError(`${label}: a primary key is an integer, a real, a string or bytes.`);
@@ -31,24 +41,19 @@ function traitsOf(label: string, schema: Schema, facts: SchemaFacts, details: Co
   const surface = describeSurface(schema);
   const differs = (surface.kind ?? "json") !== kind || (nullable && !surface.nullable && !surface.optional);
   return {
-    codec: codecFor(kind, shape, storage),
+    codec: isCustom ? customCodec(storage, codecFor(kind)) : codecFor(kind, shape, storage),
     nullable,
     optional: !facts.nullable && facts.optional,
     exactOptional,
     hasDefault,
     transformed,
-    // Neither a key nor a field with a storage can be JSON.
-    mayBeWrapped: differs && !primary && !storage,
+    // Neither a key nor a field with a storage can be JSON, nor can another program's column.
+    mayBeWrapped: differs && !primary && !storage && details.managed !== false,
   };
 }
 
 /** The field that a Zod schema adds to its model. */
-export function scalarField(
-  label: string,
-  name: string,
-  schema: unknown,
-  details: ColumnOptions,
-): DraftField {
+export function scalarField(label: string, name: string, schema: unknown, details: Details): DraftField {
   if (!isSchema(schema)) throw new TypeError(`${label} must be a Zod 4 schema, a column or a relation.`);
   const { primary, unique } = details;
   const field = { name, column: details.name ?? snakeCase(name), schema, primary, unique };

@@ -1,5 +1,6 @@
 import type { SqlValue } from "../sql/fragment.js";
-import type { Definition, Field } from "./definition.js";
+import { parseNumeral } from "./codecs.js";
+import { type Definition, type Field, referencedField } from "./definition.js";
 
 /** A symbol, not a private field, so that it can be read through a proxy such as Vue's. */
 export const STATE: unique symbol = Symbol("state");
@@ -83,17 +84,19 @@ export class State {
   read(field: Field): unknown {
     readListener?.(this, field);
     const link = this.links?.[field.index]?.[STATE];
-    return link ? link.referenceKey : this.values[field.index];
+    return link ? link.keyFor(field) : this.values[field.index];
   }
 
-  /** The key as it is in the database, if the instance is there. */
-  get referenceKey(): unknown {
-    const field = this.definition.key[0] as Field;
+  /** What a foreign key to this instance holds, or without one its key. If the instance is stored, it is as stored. */
+  keyFor(foreignKey?: Field): unknown {
+    const field = referencedField(this.definition, foreignKey);
     const stored = this.stored?.[field.index];
     readListener?.(this, field);
     return stored === undefined || stored === null || field.foreignKey
       ? this.read(field)
-      : field.codec.decode(stored);
+      : field.codec.decode(
+          field.codec.type === "TEXT" || field.codec.type === "BLOB" ? stored : parseNumeral(stored),
+        );
   }
 
   /** Whether an insert of something that points at this instance must store it first. */

@@ -3,10 +3,14 @@ import { type Fragment, type PendingKey, quote, type SqlValue } from "../sql/fra
 import { Operand } from "../sql/operators.js";
 import { type Converter, encodeArgument, encodeDate, encodeNumber, Misfit } from "../sql/values.js";
 import type { Catalog } from "./catalog.js";
-import { CODECS, type Codec } from "./codecs.js";
-import { type AnyModel, type Definition, definitionOf, type Field } from "./definition.js";
+import { CODECS, type Codec, parseNumeral } from "./codecs.js";
+import type { ColumnFacts, TableFacts } from "./column-facts.js";
+import { columnValue, DateOperand } from "./column-operand.js";
+import { looksLikeMilliseconds } from "./date-codecs.js";
+import { type AnyModel, type Definition, definitionOf, type Field, referencedField } from "./definition.js";
 import { instantiate } from "./instance.js";
-import { type Instance, isInstance, type Row, STATE, State, TARGET_KEY } from "./state.js";
+import { keyOfLoader } from "./references.js";
+import { type Instance, isInstance, type Row, STATE, State } from "./state.js";
 import { missingValue } from "./validation.js";
 
 /** The table that links the two sides of a many-to-many relation, seen from one side. */
@@ -44,6 +48,9 @@ export class Table {
   readonly catalog: Catalog;
   /** The quoted name. */
   readonly sql: string;
+  readonly facts: TableFacts;
+  /** By quoted alias and column, so that a query can tell that two of its fragments are the same column. */
+  readonly #values: Map<string, Fragment> = new Map();
   readonly #codecs: (Codec | undefined)[] = [];
 
   constructor(model: AnyModel, catalog: Catalog) {
@@ -51,6 +58,7 @@ export class Table {
     this.definition = definitionOf(model);
     this.catalog = catalog;
     this.sql = quote(this.definition.tableName);
+    this.facts = catalog.factsOf(this.definition);
   }
 
   get relations(): ReadonlyMap<string, Relation> {
@@ -74,7 +82,7 @@ export class Table {
     let codec = this.#codecs[field.index];
     if (!codec) {
       const target = this.catalog.targetOf(this, field.foreignKey);
-      codec = target.codec(target.keyField);
+      codec = target.codec(referencedField(target.definition, field));
       this.#codecs[field.index] = codec;
     }
     return codec;
@@ -90,15 +98,29 @@ export class Table {
   operand(alias: string, field: Field): Operand {
     const codec = this.codec(field);
     const column = `${alias}.${quote(field.column)}`;
-    const { normalise, compareAs } = codec;
-    // Whether the column may hold the other storage is known once the database is open.
-    const sql: Fragment = normalise
-      ? (): Fragment => (compareAs || this.catalog.isForeignColumn(this, field) ? normalise(column) : column)
-      : column;
-    const converter = field.foreignKey
-      ? this.catalog.targetOf(this, field.foreignKey).referenceConverter()
-      : this.comparedAs(field);
-    return new Operand(sql, converter, `${this.definition.name}.${field.name}`);
+    const label = `${this.definition.name}.${field.name}`;
+    const target = field.foreignKey && this.catalog.targetOf(this, field.foreignKey);
+    const facts = (): ColumnFacts | undefined =>
+      this.facts[field.index] ?? (this.definition.managed || !codec.dated ? undefined : { converts: true });
+    // The facts are known only once the database is open.
+    const sql =
+      this.#values.get(column) ??
+      ((): Fragment => [columnValue(column, codec, facts(), label), target?.collation(field) ?? ""]);
+    this.#values.set(column, sql);
+    if (target) return new Operand(sql, target.referenceConverter(field), label);
+    const converter = this.comparedAs(field);
+    return codec.dated
+      ? new DateOperand(sql, converter, label, column, facts)
+      : new Operand(sql, converter, label);
+  }
+
+  /** What to put after a foreign key to this table, or a junction's column, so that it compares as SQLite matches it. */
+  collation(foreignKey?: Field): Fragment {
+    const { index } = referencedField(this.definition, foreignKey);
+    return (): Fragment => {
+      const name = this.facts[index]?.collation;
+      return name ? ` COLLATE ${name}` : "";
+    };
   }
 
   /** For all that must tell rows apart, which those of a reflected view do not allow. */
@@ -114,42 +136,62 @@ export class Table {
     return Operand.row(parts, `${this.definition.name}.pk`);
   }
 
-  /** Takes an instance of this model, a loader of one, or a key, and gives what the key's operand compares with. */
-  referenceConverter(): Converter {
-    const codec = this.codec(this.keyField);
-    const { encode, decode, kind } = codec.compareAs ?? codec;
+  /** Takes an instance of this model, a loader of one, or a key, and gives what `foreignKey` or the key compares with. */
+  referenceConverter(foreignKey?: Field): Converter {
+    const field = referencedField(this.definition, foreignKey);
+    const isKey = field === this.keyField;
+    const codec = this.codec(field);
+    const { encode, decode, kind, custom } = codec.compareAs ?? codec;
     const { name } = this.definition;
     const converter: Converter = {
       decode,
+      custom,
       target: { name, kind },
       pendingKey(value: unknown): PendingKey | undefined {
         // The worker knows keys as they are stored, which is not how another storage compares them.
-        if (codec.compareAs || !isInstance(value)) return undefined;
+        if (codec.compareAs || !isKey || !isInstance(value)) return undefined;
         if (!value[STATE].pending || value[STATE].definition.name !== name) return undefined;
         return { instance: value, now: () => encodeArgument(converter, value, `the key of ${name}`) };
       },
       encode(value: unknown): SqlValue {
-        if (!isInstance(value)) return encode((value as { [TARGET_KEY]?: unknown })[TARGET_KEY] ?? value);
-        if (value[STATE].definition.name !== name || value[STATE].isNew) throw new Misfit(`a stored ${name}`);
-        return encode(value[STATE].referenceKey);
+        if (!isInstance(value)) return encode(keyOfLoader(value, foreignKey));
+        const state = value[STATE];
+        if (state.definition.name !== name || (state.isNew && (isKey || !state.pending)))
+          throw new Misfit(`a stored ${name}`);
+        return encode(state.keyFor(foreignKey));
       },
     };
     return converter;
   }
 
   decode(field: Field, stored: SqlValue): unknown {
+    const { name, tableName, managed } = this.definition;
     try {
-      if (stored !== null) return this.codec(field).decode(stored);
+      if (stored !== null) {
+        const codec = this.codec(field);
+        const facts = this.facts[field.index];
+        if (facts?.refusal) throw new RecordFetchError(facts.refusal, { model: name, fields: [field.name] });
+        if (!codec.dated) return codec.decode(facts?.converts ? parseNumeral(stored) : stored);
+        // Only in a table of the library's own is such a number a date in a distant year.
+        const isOwn = (): boolean => managed && !facts && this.catalog.isRegistered(this);
+        if (
+          typeof stored === "number" &&
+          looksLikeMilliseconds(stored) &&
+          codec.storage !== "unix-ms" &&
+          !isOwn()
+        )
+          throw new Misfit('Unix seconds, or else storage: "unix-ms"');
+        return codec.decode(stored);
+      }
       if (field.nullable) return missingValue(field);
       if (field.builtIn) return 0;
       throw new Misfit("a value");
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
-      const { name, tableName } = this.definition;
       const found = stored === null ? "NULL" : stored instanceof Uint8Array ? "a blob" : `a ${typeof stored}`;
       throw new RecordFetchError(
-        `${name}.${field.name} cannot read the column "${field.column}" of "${tableName}". ${error.message}, but a row holds ${found} that is not one.`,
-        { model: name, fields: [field.name] },
+        `${name}.${field.name} cannot read the column "${field.column}" of "${tableName}". ${error.message}, but a row holds ${found} that is not one. See the field's schema and its storage option.`,
+        { model: name, fields: [field.name], cause: error.cause },
       );
     }
   }

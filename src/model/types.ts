@@ -1,7 +1,7 @@
 // The types of a model, worked out from its fields. Members named `~…` carry types and have no value.
 import type { $ZodNullable, $ZodString } from "zod/v4/core";
 import type { Expression } from "../sql/expression.js";
-import type { ColumnField, Filled, ZodSchema } from "./field-specs.js";
+import type { ColumnField, Filled, ToField, ZodSchema } from "./field-specs.js";
 
 /** What `column`, `AsyncForeignKey` and the like return. */
 interface ColumnOrRelation {
@@ -39,12 +39,30 @@ export type TargetOf<S> = Bare<S> extends { target: string | (new (input: never)
 export type NullOf<S> = Bare<S> extends { "~nullable": true } ? null : never;
 export type KeyOf<T> = T extends { readonly pk: infer K } ? K : never;
 
+/** What a foreign key holds. Where the target is a type argument, the compiler does not infer the `toField`. */
+type HeldKey<S> =
+  Bare<S> extends ToField<infer Name>
+    ? Name extends keyof TargetOf<S>
+      ? NonNullable<TargetOf<S>[Name]>
+      : KeyPart
+    : KeyOf<TargetOf<S>>;
+
+/** A foreign key's target, with a note of what it is referred to by if that is not its key. */
+type LinkOf<S> =
+  Bare<S> extends ToField<unknown> ? TargetOf<S> & { readonly "~key"?: HeldKey<S> } : TargetOf<S>;
+
+/** The value that stands for a row of a relation. */
+export type LinkKey<T> = T extends unknown
+  ? "~key" extends keyof T
+    ? NonNullable<T["~key" & keyof T]>
+    : KeyOf<T>
+  : never;
+
 /** `exactOptional` lets a key be missing, and says so only in this way. */
 type LeftOut<S> = S extends { _zod: { optout: "optional" } } ? undefined : never;
 
 /** What a field holds: a schema's output, or a foreign key's id. */
-export type ValueOf<S> =
-  Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : KeyOf<TargetOf<S>> | NullOf<S>;
+export type ValueOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["output"] : HeldKey<S> | NullOf<S>;
 type InputOf<S> = Bare<S> extends ZodSchema ? Bare<S>["_zod"]["input"] | LeftOut<Bare<S>> : never;
 
 type IsUnion<T, All = T> = T extends unknown ? ([All] extends [T] ? false : true) : never;
@@ -77,7 +95,7 @@ export interface Shape<F, HasTimestamps> {
   /** What each schema takes. */
   inputs: { [K in ScalarNames<F>]: InputOf<F[K]> };
   /** Each foreign key's target. */
-  links: { [K in ForeignKeyNames<F>]: TargetOf<F[K]> | NullOf<F[K]> };
+  links: { [K in ForeignKeyNames<F>]: LinkOf<F[K]> | NullOf<F[K]> };
   /** The fields that a partial instance always has. */
   key:
     | "pk"

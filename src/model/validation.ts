@@ -6,7 +6,8 @@ import type { Codec } from "./codecs.js";
 import { type Definition, type Field, targetName } from "./definition.js";
 import { checkDepth, encodeJson } from "./json-codec.js";
 import { ownCopy } from "./own-copy.js";
-import { type Instance, isInstance, type Row, STATE, type State, TARGET_KEY } from "./state.js";
+import { keyOfLoader } from "./references.js";
+import { type Instance, isInstance, type Row, STATE, type State } from "./state.js";
 import { type Schema, suppliesValues, transforms } from "./zod-schema.js";
 
 export function invalid(
@@ -33,7 +34,7 @@ function refuse(definition: Definition, name: string, message: string, cause?: u
 function explain(definition: Definition, field: Field, error: unknown): unknown {
   if (error instanceof Misfit) {
     const advice = field.transformed ? ". If its transform gives something else, name that with .pipe()" : "";
-    return refuse(definition, field.foreignKey?.name ?? field.name, error.message + advice);
+    return refuse(definition, field.foreignKey?.name ?? field.name, error.message + advice, error.cause);
   }
   if (!(error instanceof LimitExceededError) || error.model) return error;
   const { name } = definition;
@@ -189,14 +190,20 @@ export function parseReference(
   given: unknown,
 ): { key?: unknown; link?: Instance } {
   if (!isInstance(given)) {
-    return {
-      key: parseField(definition, field, (given as { [TARGET_KEY]?: unknown } | null)?.[TARGET_KEY] ?? given),
-    };
+    try {
+      return { key: parseField(definition, field, keyOfLoader(given, field)) };
+    } catch (error) {
+      throw explain(definition, field, error);
+    }
   }
   const reference = field.foreignKey as NonNullable<Field["foreignKey"]>;
   if (given[STATE].definition.name !== targetName(reference)) {
     throw refuse(definition, reference.name, `Expected an instance of ${targetName(reference)}`);
   }
+  // A key that is `NULL` would silently point at nothing.
+  const { toField } = reference.options;
+  if (toField && !given[STATE].isNew && (given[STATE].keyFor(field) ?? null) === null)
+    throw refuse(definition, reference.name, `Expected an instance that has its ${toField}`);
   return { link: given };
 }
 

@@ -1,4 +1,6 @@
 // Schema work runs in the worker, next to the rows that it reads and copies. Models reach it as plain data.
+import type { TableFacts } from "../model/column-facts.js";
+import type { DateStorage } from "../model/field-specs.js";
 import type { SqlValue } from "./messages.js";
 
 export interface ColumnSpec {
@@ -6,11 +8,20 @@ export interface ColumnSpec {
   /** Picks the codec. */
   kind: string;
   shape?: string;
+  storage?: DateStorage;
+  builtIn?: boolean;
   type: "TEXT" | "INTEGER" | "REAL" | "BLOB";
   nullable: boolean;
   /** Whether `NULL` reads as `undefined`. */
   optional?: boolean;
-  references?: { table: string; column: string; onDelete?: string; onUpdate?: string };
+  references?: {
+    table: string;
+    column: string;
+    onDelete?: string;
+    onUpdate?: string;
+    /** Whether only the parent's table can tell that the column is unique. */
+    mustBeUnique?: boolean;
+  };
   /** Missing in a junction. */
   field?: string;
   /** Whether the stored column may hold its scalars, or its null, as JSON text. */
@@ -34,6 +45,8 @@ export interface TableSpec {
   name: string;
   /** Missing for a junction. */
   model?: string;
+  /** Whether it is another program's, which the library never creates or alters. */
+  unmanaged?: boolean;
   columns: readonly ColumnSpec[];
   key: readonly string[];
   indexes: readonly IndexSpec[];
@@ -99,6 +112,8 @@ export interface SchemaTasks {
   /** Answers with the new `added`. */
   migrate: [MigrateTask, string[]];
   drop: [DropTask, undefined];
+  /** Only reads, for the facts that come with the answer. */
+  survey: [undefined, undefined];
   /** Only reads. */
   reflect: [{ table: string }, { name: string; columns: ReflectedColumn[] }];
 }
@@ -110,8 +125,8 @@ export type SchemaRequest = {
 
 export interface SchemaAnswer {
   value?: unknown;
-  /** Date columns that the library did not declare, which may hold either storage. */
-  foreignDates: [table: string, column: string][];
+  /** By the name of each model that the task has surveyed. */
+  facts: Map<string, TableFacts>;
   /** The columns that are known not to hold their scalars as JSON text, as lower-case `table.column`. */
   plainColumns: string[];
 }

@@ -26,6 +26,7 @@ export interface ColumnLayout {
 /** What the worker needs to know to write a model's rows. It is sent once. */
 export interface TableLayout {
   id: number;
+  model: string;
   name: string;
   columns: readonly ColumnLayout[];
   createdAt?: number;

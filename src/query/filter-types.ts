@@ -1,5 +1,5 @@
 // What a filter object may hold. `Given` is the value that was written for a key, or `never` where there is none.
-import type { Fetchable, KeyOf } from "../model/types.js";
+import type { Fetchable, LinkKey } from "../model/types.js";
 import type { Argument, Expression, QueryList, UntypedSql } from "../sql/expression.js";
 import type { Condition, Skip } from "./conditions.js";
 import type { CheckedSubquery, WrongValue } from "./filter-value-types.js";
@@ -86,7 +86,7 @@ type NothingInside<Name> = Problem<
 >;
 
 /** A related instance, a loader of one, or its key. */
-type Reference<X> = Fetchable<NonNullable<X>> | KeyOf<X> | Extract<X, null>;
+type Reference<X> = Fetchable<NonNullable<X>> | LinkKey<X> | Extract<X, null>;
 
 /** What a field compares with. */
 type Compared<T, Name extends keyof ValuesOf<T>> =

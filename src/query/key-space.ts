@@ -1,12 +1,16 @@
 // Tells whose keys a column holds, since those of two models look alike.
-import type { Field } from "../model/definition.js";
+import { type Field, referencedField } from "../model/definition.js";
 import type { Table } from "../model/table.js";
 import { Operand } from "../sql/operators.js";
 
 /** The table that the values of these fields come from. A key that is a foreign key holds its target's keys. */
 function keySpace(table: Table, fields: readonly Field[] = table.definition.key): string {
   return fields
-    .map(({ foreignKey }) => (foreignKey ? keySpace(table.catalog.targetOf(table, foreignKey)) : table.sql))
+    .map((field) => {
+      const target = field.foreignKey && table.catalog.targetOf(table, field.foreignKey);
+      if (target) return keySpace(target, [referencedField(target.definition, field)]);
+      return field.primary ? table.sql : `${table.sql}.${field.column}`;
+    })
     .join();
 }
 

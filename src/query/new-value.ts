@@ -1,8 +1,10 @@
 // The SQL for what a query's update sets one field to.
+
 import { refuseMistake } from "../arguments.js";
 import { InvalidUpdateError } from "../errors.js";
 import type { Codec } from "../model/codecs.js";
 import type { Field } from "../model/definition.js";
+import type { Table } from "../model/table.js";
 import { encodeField, parseField, parseReference } from "../model/validation.js";
 import { kindOf } from "../sql/arithmetic.js";
 import { Expression, resolve } from "../sql/expression.js";
@@ -28,10 +30,10 @@ const SURELY_FITS: Record<string, (value: Fragment) => Fragment> = {
 };
 
 /** `value` as the field stores it. Where it does not fit, the statement fails. */
-function fitted(value: Fragment, field: Field, { kind, shape, type }: Codec): Fragment {
+function fitted(value: Fragment, field: Field, { kind, shape, type, storage }: Codec): Fragment {
   if (kind === "any") return value;
   if (kind === "text") return q`CAST(${value} AS TEXT)`;
-  const checked = q`sqliter_fit_field(${value}, '${kind}', ${bound(shape ?? null)}, '${type}', ${bound(misfitOf(field))})`;
+  const checked = q`sqliter_fit_field(${value}, '${kind}', ${bound(shape ?? null)}, '${storage ?? type}', ${bound(misfitOf(field))})`;
   // Raw SQL may give another value each time, so it is evaluated only once.
   const test = render(value, () => undefined).volatile ? undefined : SURELY_FITS[kind]?.(value);
   return test ? q`iif(${test}, ${value}, ${checked})` : checked;
@@ -60,7 +62,8 @@ function computedValue(scope: Scope, field: Field, expression: Expression<unknow
     /^(text|day|date|boolean|bigint|bytes)$/.test(kindOf(operand) ?? "")
   )
     throw invalidUpdate(scope, field.name, `is stored as JSON, unlike ${operand.label}`);
-  const value = fitted(operand.sql, field, codec);
+  // This refuses the values of another storage.
+  const value = fitted(table.operand(alias, field).argument(operand), field, codec);
   if (field.nullable) return value;
   // A table that another tool made may lack the constraint.
   const message = `NOT NULL constraint failed: ${table.definition.tableName}.${field.column}`;
@@ -79,9 +82,19 @@ export function newValue(scope: Scope, field: Field, given: unknown): Fragment {
     const { key, link } = parseReference(definition, field, given);
     if (!link) return bound(encodeField(definition, field, codec, key));
     const sql = table.operand("", field).argument(link);
-    return codec.denormalise?.(sql) ?? sql;
+    return codec.compareAs ? fitted(sql, field, codec) : sql;
   }
   // An optional field holds `undefined`, which is refused above, so `null` clears it.
   const value = parseField(definition, field, given === null && field.optional ? undefined : given);
   return bound(given === null && field.optional ? null : encodeField(definition, field, codec, value));
+}
+
+/** An encoded value in the spelling of its column, which is known once the database is open. */
+export function spelt({ facts }: Table, field: Field, value: Fragment): Fragment {
+  return (): Fragment => {
+    const found = facts[field.index];
+    return found?.spelling || found?.refusal
+      ? q`sqliter_respell(${value}, ${bound(JSON.stringify(found))}, ${bound(misfitOf(field))})`
+      : value;
+  };
 }

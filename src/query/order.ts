@@ -45,6 +45,7 @@ export function addOrder(
     label: typeof name === "string" ? `"${name}"` : part.label,
     descending,
     nulls,
+    indexOrder: ignoreCase ? undefined : part.indexOrder,
   }));
   const isNewestFirst =
     descending &&

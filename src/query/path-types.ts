@@ -1,7 +1,7 @@
 // The compiler's view of paths. A path that is written is checked name by name, at any depth;
 // lists of paths are built only two relations deep, for editors to complete from.
 import type { ColumnField } from "../model/field-specs.js";
-import type { Shape } from "../model/types.js";
+import type { LinkKey, Shape } from "../model/types.js";
 
 /** The properties of an instance type that have columns. */
 export type ValuesOf<T> = T extends { readonly "~shape": { values: infer V } } ? V : never;
@@ -108,7 +108,7 @@ export type ValueAt<T, Path> = Path extends keyof ValuesOf<T>
         ? InsideAt<Entered<T, Name>, Rest>
         : never;
 
-type KeyOrNull<T> = T extends { readonly pk: infer K } ? K : null;
+type KeyOrNull<T> = T extends { readonly pk: unknown } ? LinkKey<T> : null;
 type OrNull<Value, Link> = [Value] extends [never] ? never : Value | Extract<Link, null>;
 
 /** The kinds of relation that a path may cross. */

@@ -2,7 +2,7 @@
 import { isRecord } from "../arguments.js";
 import { InvalidPrefetchError } from "../errors.js";
 import type { Relation, ToMany } from "../model/table.js";
-import { q, type SqlValue } from "../sql/fragment.js";
+import { type Fragment, q, type SqlValue } from "../sql/fragment.js";
 import { selectValues } from "../sql/value-list.js";
 import { resolvePath } from "./path.js";
 import { isWindowed, type Prefetch, type Query, queryOf, startQuery } from "./query.js";
@@ -11,6 +11,11 @@ import { isSelected } from "./select.js";
 
 /** In the statement of a level, the key of the instance whose list a row belongs to. */
 export const OWNER_KEY = '"~owners"."~key"';
+
+/** The start of a `FROM` clause that has each of these keys as `OWNER_KEY`. */
+export function ownersSql(keys: readonly SqlValue[]): Fragment {
+  return q`(SELECT value AS "~key" FROM (${selectValues(keys)})) AS "~owners" CROSS JOIN `;
+}
 
 /** Foreign keys are joined to the statement of the level before them, so only a to-many relation adds a level. */
 function withPath(query: Query, hops: readonly Relation[], refine?: (level: Query) => Query): Query {
@@ -68,6 +73,6 @@ export function levelQuery({ relation, query }: Prefetch, ownerKeys: readonly Sq
     where: isWindowed(query) ? [isSelected(owned)] : owned.where,
     limit: undefined,
     offset: undefined,
-    owners: q`(SELECT value AS "~key" FROM (${selectValues(ownerKeys)})) AS "~owners" CROSS JOIN `,
+    owners: ownersSql(ownerKeys),
   };
 }

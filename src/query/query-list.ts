@@ -11,7 +11,8 @@ import { skipMistake } from "./write-sql.js";
 
 /** Whether the values of a subquery's `column` are of the sort that `left` holds, as far as that is known. */
 function fits(left: Operand, column: Operand, isNamed: boolean): boolean {
-  if (left.parts?.length !== column.parts?.length) return false;
+  if (left.parts?.length !== column.parts?.length || left.converter.custom !== column.converter.custom)
+    return false;
   const wanted = left.converter.keySpace?.();
   // A model's own key that `only` names, such as a code, is a value like any other.
   const given = (!isNamed || column.converter.target) && column.converter.keySpace?.();

@@ -9,6 +9,7 @@ export interface OrderKey {
   sql: Fragment;
   descending: boolean;
   nulls?: "first" | "last";
+  indexOrder?: Operand["indexOrder"];
 }
 
 /** What makes a query return plain rows instead of instances. */

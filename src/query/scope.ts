@@ -1,6 +1,6 @@
 import { InvalidFilterError, InvalidProjectionError, type SqliterError } from "../errors.js";
 import type { Catalog } from "../model/catalog.js";
-import { type AnyModel, findDefinition } from "../model/definition.js";
+import { type AnyModel, findDefinition, referencedField } from "../model/definition.js";
 import type { Relation, Table } from "../model/table.js";
 import type { NameScope } from "../sql/expression.js";
 import { type Fragment, q, quote } from "../sql/fragment.js";
@@ -124,7 +124,7 @@ export class Scope extends CatalogScope {
 /** The condition that joins a foreign key's target to its owner. Both aliases are quoted. */
 export function joinCondition(relation: Relation, ownerAlias: string, alias: string): string {
   const { target, field } = relation as Relation & { kind: "forward" };
-  return `${alias}.${quote(target.keyField.column)} = ${ownerAlias}.${quote(field.column)}`;
+  return `${alias}.${quote(referencedField(target.definition, field).column)} = ${ownerAlias}.${quote(field.column)}`;
 }
 
 /** The quoted alias for a name under another quoted alias. */

@@ -38,11 +38,30 @@ export function ascending(sql: Fragment): OrderKey {
   return { sql, descending: false };
 }
 
-/** The order asked for, then relevance, then the `ties` that make it total. */
-export function fullOrder(query: Query, ties: readonly Fragment[] = rowKeys(query)): OrderKey[] {
+/**
+ * The order asked for, then relevance, then the `ties` that make it total. Where an index has the rows in that order,
+ * its column is used. `byIndex` decides that in place of the column's facts.
+ */
+export function fullOrder(
+  query: Query,
+  ties: readonly Fragment[] = rowKeys(query),
+  byIndex?: boolean,
+): OrderKey[] {
+  // Rows that are merged are equal in their values, and may differ in how those are stored.
+  const mayMerge = query.distinct || query.projection?.input;
+  const asked = query.order.map((key) =>
+    key.indexOrder && !mayMerge && (byIndex ?? key.indexOrder.holds())
+      ? { ...key, sql: key.indexOrder.sql }
+      : key,
+  );
   const rank = query.search === undefined ? [] : [{ sql: RANK, descending: true }];
   const unused = ties.filter((sql) => !query.order.some((key) => key.sql === sql));
-  return [...query.order, ...rank, ...unused.map((sql) => ({ sql, descending: Boolean(query.newestFirst) }))];
+  return [...asked, ...rank, ...unused.map((sql) => ({ sql, descending: Boolean(query.newestFirst) }))];
+}
+
+/** Whether some row has `NULL` in its key, as another program's table may. */
+export function hasNullKey({ scope }: Query): boolean {
+  return scope.table.facts.some((facts) => facts?.hasNull);
 }
 
 export function reversed(order: readonly OrderKey[]): OrderKey[] {
@@ -141,7 +160,13 @@ export function selectSql(
 }
 
 function isAmong(query: Query, columns: readonly Fragment[]): Fragment {
-  return q`(${join(columns)}) IN (${selectSql(query, join(columns), isWindowed(query) ? undefined : [])})`;
+  // `IN` would pass over a row without a key.
+  const problem = bound(
+    `a row has NULL in its key (${query.scope.table.keyField.column}). Make the rowid the model's primary field`,
+  );
+  const selected = (): Fragment =>
+    join(hasNullKey(query) ? columns.map((key) => q`coalesce(${key}, sqliter_fail(${problem}))`) : columns);
+  return q`(${join(columns)}) IN (${selectSql(query, selected, isWindowed(query) ? undefined : [])})`;
 }
 
 /** A condition on the model's table that holds for the query's instances, its order and limit included. */

@@ -26,6 +26,7 @@ const ERRORS: Record<Action, typeof SqliterError> = {
 /** What to add to SQLite's messages, by how they start. */
 const HINTS: Record<string, string> = {
   "no such table": " Is the model listed in the models option?",
+  "cannot store": " See the field's storage option.",
   "no such column": " If it is another model's, join that model first.",
   "misuse of aggregate": " An aggregate goes in annotate, values or having, and not inside another.",
 };

@@ -6,7 +6,7 @@ import { hasMember } from "./inner-values.js";
 import { asKey } from "./key-space.js";
 import type { Path } from "./path.js";
 import { SKIPPED } from "./query.js";
-import { belongsTo, ownersOf } from "./relation-sql.js";
+import { belongsTo, ownerColumn, ownersOf } from "./relation-sql.js";
 import { childAlias, joinCondition, Scope } from "./scope.js";
 
 function asksForNull(operator: Operator, value: unknown): boolean {
@@ -45,7 +45,7 @@ function hasRelated(scope: Scope, path: Path, value: unknown, compile: CompileNe
   const inner = new Scope(target, childAlias(owner, relation.name));
   inner.outer = scope;
   const rest = hops.slice(split + 1);
-  const ownerKey = `${owner}.${quote(relation.owner.keyField.column)}`;
+  const ownerKey = `${owner}.${ownerColumn(relation)}`;
   const exists = (test: Fragment = "1"): Fragment => {
     const rows = (column: string): Fragment =>
       q`SELECT ${column} FROM ${inner.from} WHERE ${column} IS NOT NULL AND ${test}`;

@@ -5,7 +5,7 @@ import type { Field } from "../model/definition.js";
 import { bound, type Fragment, join, q, quote } from "../sql/fragment.js";
 import { spell } from "../sql/outline.js";
 import { nowInSeconds } from "../sql/values.js";
-import { invalidUpdate, newValue } from "./new-value.js";
+import { invalidUpdate, newValue, spelt } from "./new-value.js";
 import { resolveField } from "./path.js";
 import { ALL_SKIPPED, isWindowed, type Query, refuse } from "./query.js";
 import { clause, conditionsOf, isDistinctByFields, isSelected, refuseProjection } from "./select.js";
@@ -55,7 +55,9 @@ export function updateSql(query: Query, values: object): UpdateSql | undefined {
   }
   if (changes.size === 0) return undefined;
   if (updatedAt && !changes.has(updatedAt)) changes.set(updatedAt, bound(nowInSeconds()));
-  const assignments = join([...changes].map(([field, value]) => q`${quote(field.column)} = ${value}`));
+  const assignments = join(
+    [...changes].map(([field, value]) => q`${quote(field.column)} = ${spelt(table, field, value)}`),
+  );
   return {
     statement: q`UPDATE ${table.sql} SET ${assignments}${whereClause(query)}`,
     fields: [...changes.keys()],

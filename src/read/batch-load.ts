@@ -1,43 +1,57 @@
 import { RecordNotFoundError } from "../errors.js";
+import { type Field, referencedField } from "../model/definition.js";
 import { type Instance, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
+import { OWNER_KEY, ownersSql } from "../query/prefetches.js";
 import { startQuery } from "../query/query.js";
 import type { Executor } from "../session/executor.js";
-import { identity, q, quote, type SqlValue } from "../sql/fragment.js";
-import { valueList } from "../sql/value-list.js";
-import { fetchInstances } from "./fetch.js";
+import { identity, quote, type SqlValue } from "../sql/fragment.js";
+import { readInstances } from "./rows.js";
 
 interface Batch {
   keys: Map<string, SqlValue>;
   found: Promise<Map<string, Instance>>;
 }
 
-const batches: WeakMap<Executor, Map<Table, Batch>> = new WeakMap();
+/** By table, and then by the field that the keys are values of. */
+const batches: WeakMap<Executor, Map<Table, Map<Field, Batch>>> = new WeakMap();
 
-function openBatch(executor: Executor, table: Table): Batch {
-  const open = batches.get(executor) ?? new Map<Table, Batch>();
-  batches.set(executor, open);
-  let batch = open.get(table);
+/** Each row comes with the key that found it, which under a collation or an affinity need not be spelt like its own. */
+async function load(executor: Executor, table: Table, field: Field, keys: Batch["keys"]): Batch["found"] {
+  const found = new Map<string, Instance>();
+  const where = [`${table.sql}.${quote(field.column)} = ${OWNER_KEY}`];
+  await readInstances(executor, { ...startQuery(table), where, owners: ownersSql([...keys.values()]) }, [], {
+    columns: [OWNER_KEY],
+    onRow: (instance, [key = null]) => found.set(identity(key), instance),
+  });
+  return found;
+}
+
+function openBatch(executor: Executor, table: Table, field: Field): Batch {
+  const tables = batches.get(executor) ?? new Map<Table, Map<Field, Batch>>();
+  const open = tables.get(table) ?? new Map<Field, Batch>();
+  batches.set(executor, tables.set(table, open));
+  let batch = open.get(field);
   if (!batch) {
     const keys = new Map<string, SqlValue>();
-    const found = Promise.resolve().then(async () => {
-      open.delete(table);
-      const { column, index } = table.keyField;
-      const where = [q`${table.sql}.${quote(column)} IN ${valueList([...keys.values()])}`];
-      const instances = await fetchInstances(executor, { ...startQuery(table), where });
-      return new Map(
-        instances.map((instance) => [identity(instance[STATE].stored?.[index] ?? null), instance]),
-      );
+    const found = Promise.resolve().then(() => {
+      open.delete(field);
+      return load(executor, table, field, keys);
     });
     batch = { keys, found };
-    open.set(table, batch);
+    open.set(field, batch);
   }
   return batch;
 }
 
-/** Loads one row by its key. The calls of one tick share a query, and each gets an instance of its own. */
-export async function loadBatched(executor: Executor, table: Table, key: SqlValue): Promise<Instance> {
-  const { keys, found } = openBatch(executor, table);
+/** Loads the row that a foreign key points at. The calls of one tick share a query, and each gets an instance of its own. */
+export async function loadBatched(
+  executor: Executor,
+  table: Table,
+  key: SqlValue,
+  foreignKey: Field,
+): Promise<Instance> {
+  const { keys, found } = openBatch(executor, table, referencedField(table.definition, foreignKey));
   keys.set(identity(key), key);
   const stored = (await found).get(identity(key))?.[STATE].stored;
   const { name: model, fields } = table.definition;

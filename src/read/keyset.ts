@@ -1,7 +1,7 @@
 // Reads the rows that follow a place in an order. `iterate` and `paginate` both move on this way.
 import type { Instance } from "../model/state.js";
 import type { OrderKey, Query } from "../query/query.js";
-import { keyColumns, orderColumn } from "../query/select.js";
+import { hasNullKey, keyColumns, orderColumn } from "../query/select.js";
 import type { Executor } from "../session/executor.js";
 import { bound, type Fragment, q, type SqlValue } from "../sql/fragment.js";
 import { readInstances } from "./rows.js";
@@ -21,7 +21,7 @@ function rangesAfter(query: Query, order: readonly OrderKey[], place: Place): Fr
     const nullsFirst = nulls ? nulls === "first" : !descending;
     const add = (test: Fragment): unknown => ranges.push([...ties, [sql, test]]);
     if (value !== null) {
-      if (!nullsFirst && !keyColumns(query).includes(sql)) add(q` IS ${bound(null)}`);
+      if (!nullsFirst && (hasNullKey(query) || !keyColumns(query).includes(sql))) add(q` IS ${bound(null)}`);
       add(q` ${descending ? "<" : ">"} ${bound(value)}`);
     } else if (nullsFirst) add(" IS NOT NULL");
     ties.push(q`${sql} IS ${bound(value)}`);

@@ -1,7 +1,7 @@
 import { InvalidOffsetError, InvalidOrderError } from "../errors.js";
 import type { Instance } from "../model/state.js";
 import { dependsOnRowAlone } from "../query/grouping.js";
-import { isWindowed, type Query } from "../query/query.js";
+import { isWindowed, type OrderKey, type Query } from "../query/query.js";
 import { findKeyless, fullOrder } from "../query/select.js";
 import type { Executor } from "../session/executor.js";
 import { badCursor, readCursor, writeCursor } from "./cursor.js";
@@ -25,12 +25,17 @@ export async function paginate(
   if (isWindowed(query)) throw new InvalidOffsetError("paginate takes the place of limit, offset and page.");
   findKeyless(query)?.requireKey();
   // A row's relevance changes with the other rows, so here it does not even break ties.
-  const order = fullOrder({ ...query, search: undefined });
-  if ((query.search && query.order.length === 0) || !order.every(({ sql }) => dependsOnRowAlone(sql)))
+  const orderBy = (byIndex?: boolean): OrderKey[] =>
+    fullOrder({ ...query, search: undefined }, undefined, byIndex);
+  if ((query.search && query.order.length === 0) || !query.order.every(({ sql }) => dependsOnRowAlone(sql)))
     throw new InvalidOrderError(
       "paginate cannot follow relevance or chance. Order by a field, or use page().",
     );
   const place = after === undefined ? undefined : readCursor(after);
+  // A cursor keeps to the order that it was made in, whether or not an index serves that now.
+  const order = place
+    ? ([orderBy(), orderBy(true)].find((each) => writeCursor(each, place) === after) ?? orderBy(false))
+    : orderBy();
   // One row more tells whether there is another page.
   const [instances, places] = await readAfter(executor, query, order, size + 1, place);
   // This comes after the read, because the SQL of an order is final only once the database is open.

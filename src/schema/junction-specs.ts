@@ -15,6 +15,7 @@ function junctionSpec({ owner, target, junction, declared }: ManyToMany): Juncti
   return {
     name: junction.name,
     declared,
+    unmanaged: !(declared ? owner : target).definition.managed,
     columns,
     key,
     indexes: [

@@ -1,4 +1,5 @@
 // The page's part in the `values` and `validate` options of `migrate`: the user's function, and the model's schemas.
+
 import { isRecord } from "../arguments.js";
 import { ValidationError } from "../errors.js";
 import type { Field } from "../model/definition.js";
@@ -9,11 +10,14 @@ import type { Table } from "../model/table.js";
 import { checkRules, encodeField, parseField } from "../model/validation.js";
 import { transforms } from "../model/zod-schema.js";
 import type { NewRow, RowToRewrite } from "../protocol/schema-messages.js";
+import type { SqlValue } from "../sql/fragment.js";
 import { anyValue } from "../sql/values.js";
 import { sparing } from "./sparing-schema.js";
 
 export interface Rewrite {
   values?(oldRow: object): unknown;
+  /** The columns that `values` gets as they are stored. */
+  drop: readonly string[];
   /** The fields to parse in every row. If that is all of them, the model's `validate` runs too. */
   checked: ReadonlySet<Field>;
   /** Present while later migrations may still mend rows. It gains the fields that were given an invalid value. */
@@ -43,6 +47,20 @@ function computeValues(
 export function rewriteRow(table: Table, { old, current }: RowToRewrite, rewrite: Rewrite): NewRow {
   const { definition } = table;
   const { checked, unchecked } = rewrite;
+  // Only the page has the functions of a custom storage. A value that they cannot read stays as it is stored.
+  for (const field of definition.fields.filter((each) => table.codec(each).custom)) {
+    const decode = (stored: unknown): unknown => {
+      try {
+        return stored === null || stored === undefined
+          ? stored
+          : table.codec(field).decode(stored as SqlValue);
+      } catch {
+        return stored;
+      }
+    };
+    current[field.index] = decode(current[field.index]);
+    if (!rewrite.drop.includes(field.name)) old[field.name] = decode(old[field.name]);
+  }
   const given = computeValues(table, old, rewrite);
   const row: NewRow = { values: [], invalid: [] };
   for (const field of definition.fields) {

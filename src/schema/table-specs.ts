@@ -22,6 +22,7 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
   return {
     name,
     model: definition.name,
+    unmanaged: !definition.managed,
     key: columnsOf(key),
     search: columnsOf(search),
     checks: [...checks],
@@ -29,6 +30,7 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
     columns: fields.map((field) => ({
       ...columnSpec(field.column, table, field),
       field: field.name,
+      builtIn: field.builtIn,
       nullable: Boolean(field.nullable && !field.primary),
       optional: field.optional,
       mayBeWrapped: field.mayBeWrapped,
@@ -38,7 +40,7 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
       defaults: field.hasDefault || (field.builtIn && !field.primary) ? draw(field) : undefined,
       references:
         field.foreignKey &&
-        referenceTo(table.catalog.targetOf(table, field.foreignKey), field.foreignKey.options),
+        referenceTo(table.catalog.targetOf(table, field.foreignKey), field.foreignKey.options, field),
     })),
   };
 }
@@ -46,5 +48,8 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
 /** The junctions on either side of these models, and then their tables. */
 export function specsOf(tables: readonly Table[], drawCount: DrawCount): TableSpec[] {
   const specs = [...tables.flatMap(junctionSpecs), ...tables.map((table) => modelSpec(table, drawCount))];
-  return specs.filter((spec, at) => !specs.some((later, index) => index > at && later.name === spec.name));
+  // Only one model can decide a table's definition, but any number may read it.
+  const idOf = ({ name, unmanaged, model }: TableSpec): string => (unmanaged ? `${name}\0${model}` : name);
+  const last = new Map(specs.map((spec) => [idOf(spec), spec]));
+  return specs.filter((spec) => last.get(idOf(spec)) === spec);
 }

@@ -9,7 +9,7 @@ import type {
   TableSpec,
 } from "../protocol/schema-messages.js";
 import { specsOf } from "../schema/table-specs.js";
-import type { Session } from "./session.js";
+import { Session } from "./session.js";
 
 /** Enough draws of a default to tell a constant from a function. */
 const DEFAULT_DRAWS = 4;
@@ -22,7 +22,7 @@ export async function runSchemaTask<T extends SchemaTask>(
   tables: readonly Table[],
   rewrite?: (row: RowToRewrite) => NewRow,
 ): Promise<SchemaTasks[T][1]> {
-  const writes = task !== "inspect" && task !== "reflect";
+  const writes = !/^(inspect|reflect|survey)$/.test(task);
   const draws = new Map<string, number>();
   const describe = (): TableSpec[] =>
     specsOf(tables, (table, column) => draws.get(`${table}.${column}`) ?? (writes ? DEFAULT_DRAWS : 0));
@@ -37,7 +37,37 @@ export async function runSchemaTask<T extends SchemaTask>(
     () => ({ transaction: writes ? session.transaction : session.readsIn, request, writes }),
     { onQuestion },
   );
-  for (const [table, column] of answer.foreignDates) session.catalog.markForeignColumn(table, column);
+  for (const { definition, facts } of tables)
+    facts.splice(0, facts.length, ...(answer.facts.get(definition.name) ?? facts));
+  // The facts are about rows that a rollback takes away again.
+  const surveyed = tables.filter(({ definition }) => answer.facts.has(definition.name));
+  session.undoLog?.onRollback(() => void resurvey(new Session(session.shared), surveyed));
   session.catalog.plainColumns = answer.plainColumns;
   return answer.value as SchemaTasks[T][1];
+}
+
+/** Renews the facts about the columns of these models. If that fails, no index is trusted with their dates. */
+export async function resurvey(session: Session, tables: readonly Table[]): Promise<void> {
+  if (tables.length > 0)
+    await runSchemaTask(session, "survey", undefined, tables).catch(() => distrustIndexes(tables));
+}
+
+function distrustIndexes(tables: readonly Table[]): void {
+  for (const each of tables.flatMap(({ facts }) => facts)) if (each) each.bounds = each.sorted = undefined;
+}
+
+/** Runs a user's own SQL, which may put values of any spelling into the tables that it names. */
+export async function withRawSql<T>(session: Session, sql: string, run: () => Promise<T>): Promise<T> {
+  const redefines = /\b(create|alter)\b/i.test(sql);
+  const text = redefines || /\b(insert|update|replace)\b/i.test(sql) ? sql.toLowerCase() : "";
+  const tables = session.catalog.tables.filter(
+    (table) =>
+      (redefines || table.facts.length > 0) && text.includes(table.definition.tableName.toLowerCase()),
+  );
+  distrustIndexes(tables);
+  try {
+    return await run();
+  } finally {
+    if (tables.length > 0) await resurvey(session, tables);
+  }
 }

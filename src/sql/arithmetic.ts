@@ -25,6 +25,10 @@ export function mayBeNumeric(operand: Operand): boolean {
 
 /** What a calculation works on: for JSON the value in it, which must be of the kind `expected` unless its schema tells. */
 export function scalarOf(operand: Operand, expected: string = "real"): Operand {
+  if (operand.converter.custom)
+    throw new TypeError(
+      `${operand.label} has a storage of its own. Calculate with its stored values in sql\`…\`.`,
+    );
   const { sortKey, scalar = { ...anyValue, kind: expected } } = operand.converter;
   if (!sortKey) return operand;
   return new Operand(q`sqliter_json_scalar(${operand.sql}, '${scalar.kind}')`, scalar, operand.label);

@@ -36,9 +36,24 @@ export class Operand {
     return this.converter.sortKey?.of(this.sql) ?? this.sql;
   }
 
+  /** Another thing to order by, which an index serves. While it `holds`, that gives the same order. */
+  get indexOrder(): { sql: string; holds(): boolean | undefined } | undefined {
+    return undefined;
+  }
+
+  /** A condition that is equal to `test`, which compares this operand with `value`, and that an index may serve. */
+  narrow(test: Fragment, _sign: string, _value: Fragment): Fragment {
+    return test;
+  }
+
   /** `value` as SQL, encoded like this operand. */
   argument(value: unknown): Fragment {
-    if (value instanceof Operand) return value.sql;
+    if (value instanceof Operand) {
+      const [ours, theirs] = [this.converter, value.converter];
+      if (ours.custom !== theirs.custom && ![ours.encode, theirs.encode].includes(anyValue.encode))
+        throw new TypeError(`${this.label} and ${value.label} do not have the same storage.`);
+      return value.sql;
+    }
     const pending = this.converter.pendingKey?.(value);
     if (pending) return { keys: [pending], isList: false };
     const encoded = this.encode(value).map(bound);
@@ -69,7 +84,11 @@ type Compile = (left: Operand, value: unknown) => Fragment;
 
 function comparison(sign: string, withNull?: string): Compile {
   return (left, value) => {
-    if (value !== null) return q`${left.sql} ${sign} ${left.argument(value)}`;
+    if (value !== null) {
+      const right = left.argument(value);
+      const test = q`${left.sql} ${sign} ${right}`;
+      return value instanceof Operand ? test : left.narrow(test, sign, right);
+    }
     if (!withNull) throw new TypeError(`null cannot be ordered against ${left.label}. Use isnull.`);
     return q`${(left.parts?.[0] ?? left).sql} ${withNull}`;
   };

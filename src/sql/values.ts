@@ -11,6 +11,8 @@ export interface Converter {
   sums?: true;
   /** Present for dates, days and the built-in timestamps. */
   dated?: true;
+  /** For a field with a storage of the user's: that storage. SQL sees only what it has encoded. */
+  custom?: object;
   /** For a foreign key: the model that it points at, and the kind of that model's key. */
   target?: { name: string; kind: string };
   /** For a key or foreign key in a query: a text that is equal for those that identify the same rows. */
@@ -27,8 +29,8 @@ export interface Converter {
 
 /** A value is not of the kind asked for. Whoever catches it knows the field, and says so. */
 export class Misfit extends TypeError {
-  constructor(expected: string) {
-    super(`Expected ${expected}`);
+  constructor(expected: string, options?: ErrorOptions) {
+    super(`Expected ${expected}`, options);
   }
 }
 

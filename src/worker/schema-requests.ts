@@ -4,8 +4,9 @@ import type { SchemaAnswer, SchemaRequest } from "../protocol/schema-messages.js
 import type { OpenDatabase } from "./open-database.js";
 import { NeedsDefaults } from "./schema/defaults.js";
 import { StatementRunner } from "./schema/statement-runner.js";
-import { runSchemaTask } from "./schema/tasks.js";
+import { runSchemaTask, surveyAfter } from "./schema/tasks.js";
 import { findPlainColumns } from "./schema/wrapped-columns.js";
+import { keepFacts } from "./writes/column-facts.js";
 import { answerTo, type Caller, type Steps, type WriteContext } from "./writes/job.js";
 
 /** Runs a schema task as one read or as one write. */
@@ -22,7 +23,9 @@ export function handleSchemaRequest(
     const steps = runSchemaTask(runner, task);
     let step = steps.next();
     while (!step.done) step = steps.next(yield* answerTo(caller.ask("rewrite", step.value)));
-    return { value: step.value, plainColumns: findPlainColumns(runner), ...runner.notes };
+    const facts = surveyAfter(runner, task, step.value);
+    keepFacts(engine, facts);
+    return { value: step.value, plainColumns: findPlainColumns(runner), facts };
   }
 
   /** Only the page can draw values from a default. The task starts again once it has drawn enough. */

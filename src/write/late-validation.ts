@@ -1,6 +1,6 @@
 // A model's `validate` must see the row that will be written. It runs at the call where the page knows all that it
 // reads. Where it reads a key that is still to come, or the instance is partial, the worker asks for it in time.
-import type { AnyModel, Field } from "../model/definition.js";
+import { type AnyModel, type Field, referencedField } from "../model/definition.js";
 import { instantiate } from "../model/instance.js";
 import { type Instance, STATE, State, watchReads } from "../model/state.js";
 import { checkRules } from "../model/validation.js";
@@ -42,11 +42,11 @@ export function validateAtCall(snapshot: Snapshot): void {
 }
 
 /** A copy of a parent that has the key which the page has yet to hear of. */
-function withKey(parent: Instance, key: unknown): Instance {
-  const { definition, values, links, referenceKey } = parent[STATE];
-  if (referenceKey === key) return parent;
+function withKey(parent: Instance, foreignKey: Field, key: unknown): Instance {
+  const { definition, values, links } = parent[STATE];
+  if (parent[STATE].keyFor(foreignKey) === key) return parent;
   const state = new State(definition, values.slice());
-  const field = definition.key[0] as Field;
+  const field = referencedField(definition, foreignKey);
   state.links = links?.slice();
   state.edit(field, key, undefined);
   return instantiate(parent.constructor as AnyModel, state);
@@ -62,7 +62,7 @@ export function validateRow({ table, links }: Snapshot, row: Row): void {
   const state = new State(definition, values);
   for (const field of definition.foreignKeys) {
     const [link, key] = [links?.[field.index], values[field.index]];
-    if (link && key !== null) state.link(field, key === undefined ? link : withKey(link, key));
+    if (link && key !== null) state.link(field, key === undefined ? link : withKey(link, field, key));
   }
   checkRules(definition, instantiate(table.model, state));
 }

@@ -1,4 +1,5 @@
 // Describes tables to the worker, which writes their rows.
+import { referencedField } from "../model/definition.js";
 import type { ManyToMany, Table } from "../model/table.js";
 import type { ColumnLayout, JunctionLayout, TableLayout } from "../protocol/write-messages.js";
 
@@ -11,7 +12,10 @@ function describe(table: Table): TableLayout {
     const { column, nullable, primary, builtIn, filled, foreignKey } = field;
     const { kind, shape } = table.codec(field);
     const target = foreignKey && table.catalog.targetOf(table, foreignKey);
-    const parent = target && { table: target.definition.tableName, column: target.keyField.column };
+    const parent = target && {
+      table: target.definition.tableName,
+      column: referencedField(target.definition, field).column,
+    };
     return {
       name: column,
       kind,
@@ -24,7 +28,14 @@ function describe(table: Table): TableLayout {
       isSpace: field === sync?.space,
     };
   });
-  return { id: ++lastId, name: tableName, columns, createdAt: createdAt?.index, updatedAt: updatedAt?.index };
+  return {
+    id: ++lastId,
+    model: table.definition.name,
+    name: tableName,
+    columns,
+    createdAt: createdAt?.index,
+    updatedAt: updatedAt?.index,
+  };
 }
 
 export function layoutOf(table: Table): TableLayout {

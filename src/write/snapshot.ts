@@ -133,5 +133,5 @@ export class Snapshot {
 }
 
 function encodeKey(table: Table, field: Field, parent: Instance): SqlValue {
-  return encodeField(table.definition, field, table.codec(field), parent[STATE].referenceKey);
+  return encodeField(table.definition, field, table.codec(field), parent[STATE].keyFor(field));
 }

@@ -1,5 +1,5 @@
 // The plain values that writes take.
-import type { Fetchable, KeyOf } from "../model/types.js";
+import type { Fetchable, LinkKey } from "../model/types.js";
 import type { LinksOf, ListsOf, ValuesOf } from "../query/path-types.js";
 
 type SchemaInputs<T> = T extends { readonly "~shape": { inputs: infer I } } ? I : never;
@@ -12,7 +12,7 @@ export type Assignments<T> = {
 } & {
   [K in keyof LinksOf<T>]?:
     | Fetchable<NonNullable<LinksOf<T>[K]>>
-    | KeyOf<LinksOf<T>[K]>
+    | LinkKey<LinksOf<T>[K]>
     | Extract<LinksOf<T>[K], null>;
 };
 

@@ -21,9 +21,10 @@ const modelOf = (field) => AsyncBaseModel.define("Cell", { v: field }, { timesta
 const REFUSED = Symbol("refused");
 
 /** What the new field reads for each value, or `REFUSED`. */
-async function convert(from, to, values) {
+async function convert(from, to, values, shared = undefined) {
   const [Old, New] = [modelOf(from), modelOf(to)];
-  const db = await open({ models: [Old] });
+  const db = shared ?? (await open());
+  await db.createTable(Old, { force: true });
   await db.bulkInsert(values.map((v) => new Old({ v })));
   try {
     await db.migrate(New);
@@ -85,8 +86,9 @@ test.each([
   ["json", [1], { text: "[1]", json: [1] }],
 ])("migrate keeps the value of the %s %s, or refuses", async (from, value, expected) => {
   const converted = {};
+  const db = await open();
   for (const [to, field] of Object.entries(FIELDS)) {
-    const values = await convert(FIELDS[from], field, [value]);
+    const values = await convert(FIELDS[from], field, [value], db);
     if (values !== REFUSED) converted[to] = values[0];
   }
   expect(converted).toEqual(expected);

@@ -19,20 +19,26 @@ const { options } = ts.convertCompilerOptionsFromJson(
   here("."),
 );
 
+/** Lets all compilations share the parsed declarations of the standard library, Zod and the package. */
+const registry = ts.createDocumentRegistry();
+
 /** `sources` maps file names in this folder, which need not exist, to their text. */
 export function compile(sources) {
   const files = new Map(Object.entries(sources).map(([name, text]) => [here(name), text]));
   const readFile = (path) => files.get(path) ?? ts.sys.readFile(path);
-  const service = ts.createLanguageService({
-    getCompilationSettings: () => options,
-    getScriptFileNames: () => [...files.keys()],
-    getScriptVersion: () => "1",
-    getScriptSnapshot: (path) => ts.ScriptSnapshot.fromString(readFile(path) ?? ""),
-    getCurrentDirectory: () => here("."),
-    getDefaultLibFileName: ts.getDefaultLibFilePath,
-    fileExists: (path) => files.has(path) || ts.sys.fileExists(path),
-    readFile,
-  });
+  const service = ts.createLanguageService(
+    {
+      getCompilationSettings: () => options,
+      getScriptFileNames: () => [...files.keys()],
+      getScriptVersion: (path) => files.get(path) ?? "1",
+      getScriptSnapshot: (path) => ts.ScriptSnapshot.fromString(readFile(path) ?? ""),
+      getCurrentDirectory: () => here("."),
+      getDefaultLibFileName: ts.getDefaultLibFilePath,
+      fileExists: (path) => files.has(path) || ts.sys.fileExists(path),
+      readFile,
+    },
+    registry,
+  );
 
   function describe({ file, start, messageText }) {
     const { line } = file.getLineAndCharacterOfPosition(start);

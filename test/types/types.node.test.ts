@@ -6,6 +6,7 @@ import { checkLargeSchema } from "./large-schema.mjs";
 test.each([
   "models.check.ts",
   "migrate.check.ts",
+  "columns.check.ts",
   "generic.check.ts",
   "schema-of.check.ts",
   "queries.check.ts",

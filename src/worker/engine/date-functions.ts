@@ -1,7 +1,10 @@
 // SQL functions on dates and days. SQLite's own know no time zones, and no years beyond 9999.
+
 import { DATE_CODECS } from "../../model/date-codecs.js";
+import type { DateStorage } from "../../model/field-specs.js";
 import type { Period } from "../../sql/expression.js";
 import type { SqlValue } from "../../sql/fragment.js";
+import { Misfit } from "../../sql/values.js";
 import type { SqlFunctions } from "./sql-function.js";
 
 const DAY_MS = 86_400_000;
@@ -46,7 +49,35 @@ function truncate(stored: SqlValue, period: Period, timeZone: string): SqlValue 
   return day.toISOString().replace(/T.*/, "");
 }
 
+/** What a field reads, as seconds or as a day. It is `NULL` for a value that the field cannot read. */
+function readDate(stored: SqlValue, kind: "date" | "day", storage: DateStorage): SqlValue {
+  try {
+    const value = DATE_CODECS[kind][storage].decode(stored);
+    return value instanceof Date ? value.getTime() / 1000 : (value as string);
+  } catch (error) {
+    if (error instanceof Misfit) return null;
+    throw error;
+  }
+}
+
+/**
+ * A bound for the stored values that read as `value`, which is seconds or a day. `form` is a storage of numbers, the
+ * separator of text in UTC, or `"days"` for text of any time and zone.
+ */
+function dateBound(value: SqlValue, sign: ">=" | "<", form: string): SqlValue {
+  const span = sign === "<" && typeof value === "string" ? DAY_MS : 0;
+  const margin = form === "days" ? 2 * DAY_MS : 1000;
+  const time = dateOf(value).getTime() + span + (sign === "<" ? margin : -margin);
+  if (form.startsWith("unix")) return form === "unix" ? time / 1000 : time;
+  const text = new Date(time).toJSON();
+  // These sort before and after every date as text.
+  if (!/^\d/.test(text ?? "")) return time < 0 ? "" : "~";
+  return form === "days" ? text.slice(0, 10) : text.slice(0, 19).replace("T", form);
+}
+
 export const DATE_FUNCTIONS: SqlFunctions = {
+  sqliter_read_date: { takes: "values", run: readDate },
+  sqliter_date_bound: { takes: "values", run: dateBound },
   sqliter_date_part: {
     takes: "values",
     run: (stored: SqlValue, part: string): SqlValue =>

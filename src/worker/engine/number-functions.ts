@@ -1,8 +1,12 @@
 // The SQL functions that keep a query's calculations and results honest.
-import { codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
+
+import { codecFor, type JsonShape, type Kind, parseNumeral } from "../../model/codecs.js";
+import type { ColumnFacts } from "../../model/column-facts.js";
+import type { DateStorage } from "../../model/field-specs.js";
 import type { Sign } from "../../sql/arithmetic.js";
 import type { SqlValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
+import { respell } from "./spelling.js";
 import type { SqlFunctions } from "./sql-function.js";
 
 /** A number as `digits / scale`. A fraction counts as the decimal that was written for it, so 1.1 is 11 / 10. */
@@ -53,33 +57,69 @@ function fitNumber(given: SqlValue, kind: Kind): SqlValue {
   throw new Misfit(`an exact whole number within ${kind === "bigint" ? 64 : 53} bits`);
 }
 
-/** `value` as a field of this kind stores it. `refusal` starts the message if the field could not read it back. */
+/**
+ * `value` as a field of this kind stores it. `storage` is a date's storage, or else the column's type. A number that
+ * is given for a date is in seconds. `refusal` starts the message if the field could not read the value back.
+ */
 function fitField(
   value: SqlValue,
   kind: Kind,
   shape: JsonShape | null,
-  columnType: string,
+  storage: string,
   refusal: string,
 ): SqlValue {
   if (value === null) return null;
   try {
     let stored: SqlValue = value;
     if (/^(integer|bigint|real|boolean)$/.test(kind)) stored = fitNumber(value, kind);
-    else {
-      const codec = codecFor(kind, shape ?? undefined, columnType === "TEXT" ? "iso" : "unix");
+    else if (kind === "custom") {
+      if (
+        storage === "TEXT"
+          ? typeof value !== "string"
+          : storage !== "BLOB" && !/number|bigint/.test(typeof value)
+      )
+        throw new Misfit(storage);
+    } else {
+      const codec = codecFor(kind, shape ?? undefined);
       const read = codec.decode(typeof value === "bigint" && kind === "json" ? String(value) : value);
-      if (kind === "date" || kind === "day") stored = codec.encode(read);
+      if (kind === "date" || kind === "day")
+        stored = codecFor(kind, undefined, storage as DateStorage).encode(read);
     }
-    return kind !== "real" && Number.isSafeInteger(stored) ? BigInt(stored as number) : stored;
+    return kind === "real" ? stored : asResult(stored);
   } catch (error) {
     throw error instanceof Misfit ? new Error(`${refusal}. ${error.message}`) : error;
   }
+}
+
+function spellField(value: SqlValue, json: string, refusal: string): SqlValue {
+  const facts = JSON.parse(json) as ColumnFacts;
+  if (facts.refusal && value !== null) throw new Error(facts.refusal);
+  try {
+    return asResult(respell(value, facts));
+  } catch (error) {
+    throw error instanceof Misfit ? new Error(`${refusal}. ${error.message}`) : error;
+  }
+}
+
+/** A whole number leaves a function as an integer only if it is a bigint. */
+function asResult(value: SqlValue): SqlValue {
+  return Number.isSafeInteger(value) ? BigInt(value as number) : value;
+}
+
+function readNumber(stored: SqlValue, label: string): SqlValue {
+  const number = parseNumeral(stored);
+  if (number === null || typeof number === "number" || typeof number === "bigint") return asResult(number);
+  throw new Error(
+    `a row holds something else than a number for ${label}. See its schema and its storage option`,
+  );
 }
 
 export const NUMBER_FUNCTIONS: SqlFunctions = {
   sqliter_count_distinct: { takes: "text", run: (list: string): number => new Set(list.split(",")).size },
   sqliter_calculate: { takes: "values", run: calculate },
   sqliter_fit_field: { takes: "values", run: fitField },
+  sqliter_respell: { takes: "values", run: spellField },
+  sqliter_read_number: { takes: "values", run: readNumber },
   sqliter_fail: {
     takes: "text",
     run(message: string): never {

@@ -16,6 +16,9 @@ interface Token {
 /** Follows the name of a column that is known not to be wrapped. See `markPlain`. Part of the storage format. */
 export const PLAIN_MARK = " /* sqliter:plain */";
 
+/** Stands between the name and the type of a column of Unix milliseconds. Part of the storage format. */
+export const MILLISECONDS_MARK = " /* sqliter:unix-ms */";
+
 /** The tokens of each column, without comments. What is in brackets is one token, with the text `(`. */
 function tokensOf(sql: string): Token[][] {
   const columns: Token[][] = [[]];
@@ -38,7 +41,22 @@ export function findPlainMarks(sql: string): boolean[] {
   return tokensOf(sql).map(([name]) => name !== undefined && sql.startsWith(PLAIN_MARK, name.end));
 }
 
+/** By position, whether a column has the `MILLISECONDS_MARK`. */
+export function findMillisecondMarks(sql: string): boolean[] {
+  if (!sql.includes(MILLISECONDS_MARK)) return [];
+  return tokensOf(sql).map(
+    ([name]) =>
+      name !== undefined &&
+      sql
+        .slice(name.end)
+        .replace(/^ \/\* sqliter:plain \*\//, "")
+        .startsWith(MILLISECONDS_MARK),
+  );
+}
+
 export interface ColumnEdit {
+  /** Adds the `MILLISECONDS_MARK`, or removes it. It is the only change of its edit. */
+  inMilliseconds?: boolean;
   /** Takes the place of the whole definition, with the name. */
   definition?: string;
   /** Takes the place of the default, if there is one. */
@@ -55,6 +73,13 @@ export function editColumn(sql: string, position: number, edit: ColumnEdit): str
   const [name, ...tokens] = tokensOf(sql)[position] as [Token, ...Token[]];
   const { end } = tokens.at(-1) ?? name;
   if (edit.definition) return sql.slice(0, name.start) + edit.definition + sql.slice(end);
+  if (edit.inMilliseconds !== undefined) {
+    const at = name.end + (sql.startsWith(PLAIN_MARK, name.end) ? PLAIN_MARK.length : 0);
+    return (
+      sql.slice(0, at) +
+      (edit.inMilliseconds ? MILLISECONDS_MARK + sql.slice(at) : sql.slice(at + MILLISECONDS_MARK.length))
+    );
+  }
   const is = (at: number, word: string): boolean => tokens[at]?.text.toUpperCase() === word;
   let edited = edit.defaultSql ? `${sql.slice(0, end)} DEFAULT ${edit.defaultSql}${sql.slice(end)}` : sql;
   /** Where the constraint or type that goes on at `from` ends. */

@@ -1,12 +1,12 @@
 // Brings a stored column's values into the storage of its field, or refuses to.
 
 import type { Codec } from "../../model/codecs.js";
-import { isIsoText } from "../../model/date-codecs.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { type Fragment, q, quote, type SqlValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
 import { codecOf } from "./column-codec.js";
-import type { StoredColumn } from "./introspect.js";
+import { isIsoText, toStorageSql } from "./date-sql.js";
+import { hasRows, type StoredColumn } from "./introspect.js";
 import { findContent, unclearContent } from "./json-content.js";
 import { keepsValue } from "./same-value.js";
 import { MEND_ROWS, mismatch } from "./schema-errors.js";
@@ -30,11 +30,16 @@ function asInteger(name: string): string {
 }
 
 export function conversionSql(codec: Codec, name: string): Fragment {
-  if (codec.normalise) {
-    const converted = codec.denormalise?.(codec.normalise(name)) ?? codec.normalise(name);
+  if (codec.storage) {
+    // SQLite knows fewer spellings of a zone than a field does.
+    const value = `iif(${isIsoText(name)}, sqliter_read_date(${name}, '${codec.kind}', 'iso'), ${name})`;
+    const converted = toStorageSql(codec, value);
+    // `convertUnits` has brought the numbers into the field's unit.
+    if (codec.storage === "unix-ms") return `iif(${isIsoText(name)}, ${converted}, ${name} + 0)`;
     // Text may hold a time zone or microseconds, which need not be lost where the storage is text too.
-    const keepsText = codec.kind === "date" && codec.type === "TEXT";
-    return keepsText ? q`iif(${isIsoText(name)}, ${name}, ${converted})` : converted;
+    if (codec.kind === "day" || codec.type !== "TEXT") return converted;
+    const isKept = codec.storage === "iso" ? isIsoText(name) : `${name} GLOB '????-??-?? ??:??:??*'`;
+    return `iif(${isKept}, ${name}, ${converted})`;
   }
   if (codec.type === "TEXT") return `sqliter_as_text(${name})`;
   if (codec.type === "INTEGER") return asInteger(name);
@@ -72,6 +77,19 @@ export function convertColumn(
 ): Fragment {
   if (findContent(runner, spec, column, stored)) throw unclearContent(spec, column);
   const name = quote(column.name);
+  if (column.kind === "custom") {
+    // Only the page can decode, so the values stay as they are, provided that they are of the storage's type.
+    const types = { TEXT: "'text'", INTEGER: "'integer', 'real'", REAL: "'integer', 'real'", BLOB: "" }[
+      column.type
+    ];
+    if (!types || !hasRows(runner, spec.name, `typeof(${name}) NOT IN ('null', ${types})`)) return name;
+    const problem = `has values that are not ${column.type}, as its storage needs`;
+    throw mismatch(
+      spec,
+      [{ column: column.name, problem }],
+      "List the column in drop, and compute the field with the values option.",
+    );
+  }
   const codec = codecOf(column);
   const converted = conversionSql(codec, name);
   // A type that the library does not declare, such as DATETIME, says nothing about an earlier kind.

@@ -1,9 +1,9 @@
 import { OWN_PREFIX } from "../../model/naming.js";
 import type { ColumnSpec, IndexSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { literal, quote, quoteAll } from "../../sql/fragment.js";
-import { PLAIN_MARK } from "./column-text.js";
+import { MILLISECONDS_MARK, PLAIN_MARK } from "./column-text.js";
 import { constantDefault } from "./defaults.js";
-import type { StoredIndex } from "./introspect.js";
+import type { StoredIndex, StoredTable } from "./introspect.js";
 import { sqlDefault } from "./sql-defaults.js";
 
 function defaultOf(column: ColumnSpec): string | undefined {
@@ -14,7 +14,10 @@ function defaultOf(column: ColumnSpec): string | undefined {
 /** `fallback` is SQL for another default than the column's own. */
 export function columnSql(column: ColumnSpec, fallback: string | undefined = defaultOf(column)): string {
   const { name, type, nullable, references, mayBeWrapped } = column;
-  const parts = [quote(name) + (mayBeWrapped ? PLAIN_MARK : ""), type];
+  const parts = [
+    quote(name) + (mayBeWrapped ? PLAIN_MARK : "") + (column.storage === "unix-ms" ? MILLISECONDS_MARK : ""),
+    type,
+  ];
   if (!nullable) parts.push("NOT NULL");
   if (fallback !== undefined) parts.push(`DEFAULT ${fallback}`);
   if (references) {
@@ -36,6 +39,14 @@ export function createTableSql(spec: TableSpec): string {
   if (!hasAutomaticKey(spec)) lines.push(`PRIMARY KEY (${quoteAll(key)})`);
   for (const check of checks) lines.push(`CHECK (${check})`);
   return `CREATE TABLE ${quote(name)} (\n  ${lines.join(",\n  ")}\n)${model ? "" : " WITHOUT ROWID"}`;
+}
+
+/** Whether `createTableSql` has written the table's definition. No other record tells, in files of any release. */
+export function isOwnTable({ sql }: StoredTable): boolean {
+  return (
+    /^CREATE TABLE ("[^"]*")+ \(\n {2}"/.test(sql) &&
+    /" INTEGER PRIMARY KEY AUTOINCREMENT|\n {2}PRIMARY KEY \("/.test(sql)
+  );
 }
 
 function serves(existing: IndexSpec, wanted: IndexSpec): boolean {

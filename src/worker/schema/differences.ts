@@ -1,16 +1,23 @@
 // What would make a model fail on a stored table.
 
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
-import { hasAutomaticKey } from "./ddl.js";
+import { quote } from "../../sql/fragment.js";
+import { hasAutomaticKey, isOwnTable } from "./ddl.js";
 import { hasDefault } from "./defaults.js";
 import {
   findColumn,
+  hasRows,
   isRowNumber,
+  isRowNumberName,
   keyOf,
+  type SchemaObject,
   type StoredColumn,
   type StoredTable,
   sameName,
 } from "./introspect.js";
+import { hasOtherUnit } from "./milliseconds.js";
+import { referenceProblem } from "./reference-problem.js";
+import type { StatementRunner } from "./statement-runner.js";
 
 export interface Difference {
   /** Missing if the problem is the table's as a whole. */
@@ -41,39 +48,55 @@ export function canBeAdded({ key }: TableSpec, column: ColumnSpec): boolean {
   return column.nullable || (hasDefault(column) && !key.includes(column.name));
 }
 
-function referenceProblem({ name, references }: ColumnSpec, table: StoredTable): string | undefined {
-  if (!references) return undefined;
-  const stored = table.references.find(({ column }) => sameName(column, name));
-  if (stored && !sameName(stored.table, references.table))
-    return `points at "${stored.table}", not "${references.table}"`;
-  const effect = (action: string | undefined): string =>
-    !action || action === "NO ACTION" ? "RESTRICT" : action;
-  const event = (["onDelete", "onUpdate"] as const).find(
-    (when) => references[when] && effect(references[when]) !== effect(stored?.[when]),
-  );
-  return event && `has ${event} ${effect(stored?.[event])}, not ${references[event]}`;
+/** Python's SQLiter declares its optional numbers and booleans as `TEXT`. A field reads and writes them there. */
+function holdsNumerals(
+  runner: StatementRunner,
+  column: ColumnSpec,
+  stored: StoredColumn,
+  table: StoredTable,
+): boolean {
+  if (column.type === "TEXT" || affinityOf(stored.type) !== "text" || isOwnTable(table)) return false;
+  const name = quote(stored.name);
+  // Leading zeros are the mark of a code, which a number would lose.
+  const isOther =
+    column.kind === "boolean"
+      ? `${name} NOT IN ('0', '1')`
+      : `${name} NOT GLOB '*[0-9]' OR ${name} GLOB '*[^0-9.e+-]*' OR ${name} GLOB '0[0-9]*'`;
+  return !hasRows(runner, table.name, isOther);
 }
 
 function columnProblem(
+  runner: StatementRunner,
   spec: TableSpec,
   column: ColumnSpec,
-  stored: StoredColumn | undefined,
   table: StoredTable,
 ): string | undefined {
+  const stored = findColumn(table, column.name);
+  if (spec.unmanaged) return stored || isRowNumberName(table, column.name) ? undefined : "is missing";
   if (!stored)
     return canBeAdded(spec, column) && !table.isView ? undefined : "is missing, and has no default";
   if (table.isView) return undefined;
   if (stored.generated) return "is generated, so it cannot be written";
   if (stored.notNull && column.nullable) return "is NOT NULL, but its field allows null";
+  if (isOwnTable(table) && hasOtherUnit(runner, table, column, stored))
+    return stored.inMilliseconds
+      ? 'has storage: "unix-ms", unlike its field'
+      : 'has storage: "unix", unlike its field';
+  const kind =
+    column.kind === "custom"
+      ? { TEXT: "text", INTEGER: "integer", REAL: "real", BLOB: "" }[column.type]
+      : column.kind;
   // These names have numeric affinity, but are used for text that does not look like a number.
+  const isForText =
+    /DATE|TIME|JSON|[UG]UID/i.test(stored.type) ||
+    (column.kind === "custom" && affinityOf(stored.type) === "numeric");
   if (
-    ALTERING[column.kind]?.includes(affinityOf(stored.type)) &&
-    !/DATE|TIME|JSON|[UG]UID/i.test(stored.type)
-  ) {
-    return `is ${stored.type}, but its field needs ${column.type}`;
-  }
-  // An existing junction's key is left as it is.
-  return column.field ? referenceProblem(column, table) : undefined;
+    ALTERING[kind]?.includes(affinityOf(stored.type)) &&
+    !isForText &&
+    !holdsNumerals(runner, column, stored, table)
+  )
+    return `is ${stored.type}, but its field needs ${column.type} or a storage option`;
+  return undefined;
 }
 
 function keyFits(spec: TableSpec, table: StoredTable): boolean {
@@ -89,12 +112,18 @@ function keyFits(spec: TableSpec, table: StoredTable): boolean {
   );
 }
 
-export function findDifferences(spec: TableSpec, table: StoredTable): Difference[] {
+export function findDifferences(
+  runner: StatementRunner,
+  objects: readonly SchemaObject[],
+  spec: TableSpec,
+  table: StoredTable,
+): Difference[] {
   const found = spec.columns.flatMap((column) => {
-    const problem = columnProblem(spec, column, findColumn(table, column.name), table);
+    const problem =
+      columnProblem(runner, spec, column, table) ?? referenceProblem(runner, objects, spec, column, table);
     return problem ? [{ column: column.name, problem }] : [];
   });
-  if (table.isView) return found;
+  if (table.isView || spec.unmanaged) return found;
   for (const stored of table.columns) {
     const needsValue =
       stored.notNull && !stored.hasDefault && !stored.generated && !isRowNumber(table, stored);

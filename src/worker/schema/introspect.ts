@@ -1,6 +1,6 @@
 // What the database really holds.
 import { bound, q, quote, type SqlValue, splitRows } from "../../sql/fragment.js";
-import { findPlainMarks } from "./column-text.js";
+import { findMillisecondMarks, findPlainMarks } from "./column-text.js";
 import type { StatementRunner } from "./statement-runner.js";
 
 export interface SchemaObject {
@@ -20,6 +20,8 @@ export interface StoredColumn {
   defaultSql: string | null;
   /** Whether it is marked as not wrapped. */
   isPlain: boolean;
+  /** Whether it is marked as holding Unix milliseconds. */
+  inMilliseconds: boolean;
   /** Its place in the primary key, from 1; else 0. */
   keyPosition: number;
   generated: boolean;
@@ -42,12 +44,16 @@ export interface StoredReference {
   id: number;
   column: string;
   table: string;
+  /** The parent's column; `null` stands for its primary key. */
+  to: string | null;
   onUpdate: string;
   onDelete: string;
 }
 
 export interface StoredTable {
   name: string;
+  /** Its definition. */
+  sql: string;
   isView: boolean;
   isVirtual: boolean;
   columns: StoredColumn[];
@@ -73,6 +79,12 @@ export function keyOf(table: StoredTable): StoredColumn[] {
 /** Whether SQLite numbers new rows in this column. Any other key has an index of its own. */
 export function isRowNumber(table: StoredTable, column: StoredColumn): boolean {
   return column.keyPosition === 1 && !table.indexes.some(({ isKey }) => isKey);
+}
+
+/** Whether `name` is one by which SQL knows the table's row number, and that no column has. */
+export function isRowNumberName(table: StoredTable, name: string): boolean {
+  const hasNumbers = !table.isView && !/\bWITHOUT\s+ROWID\b[^)]*$/i.test(table.sql);
+  return hasNumbers && /^(rowid|_rowid_|oid)$/i.test(name) && !findColumn(table, name);
 }
 
 export function readObjects(runner: StatementRunner): SchemaObject[] {
@@ -111,15 +123,17 @@ export function readTable(
     index.columns.push(String(column ?? "").toLowerCase());
     indexes.set(name, index);
   }
+  const millisecondMarks = findMillisecondMarks(object.sql ?? "");
   const plainMarks = findPlainMarks(object.sql ?? "");
   return {
     name: object.name,
+    sql: object.sql ?? "",
     isView: object.type === "view",
     isVirtual: /^CREATE VIRTUAL/i.test(object.sql ?? ""),
     indexes: [...indexes.values()],
-    references: rows('id, "from", "table", on_update, on_delete', "foreign_key_list").map(
-      ([id, column, table, onUpdate, onDelete]) =>
-        ({ id, column, table, onUpdate, onDelete }) as StoredReference,
+    references: rows('id, "from", "table", "to", on_update, on_delete', "foreign_key_list").map(
+      ([id, column, table, to, onUpdate, onDelete]) =>
+        ({ id, column, table, to, onUpdate, onDelete }) as StoredReference,
     ),
     columns: rows('name, type, "notnull", dflt_value, pk, hidden', "table_xinfo").map(
       ([name, type, notNull, fallback, keyPosition, hidden], at) => ({
@@ -128,6 +142,7 @@ export function readTable(
         notNull: notNull === 1,
         hasDefault: fallback !== null,
         defaultSql: fallback as string | null,
+        inMilliseconds: Boolean(millisecondMarks[at]),
         isPlain: Boolean(plainMarks[at]),
         keyPosition: keyPosition as number,
         generated: hidden !== 0,

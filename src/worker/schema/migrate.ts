@@ -1,5 +1,6 @@
 import type { MigrateTask, TableSpec } from "../../protocol/schema-messages.js";
 import { readObjects, readTable } from "./introspect.js";
+import { convertUnits } from "./milliseconds.js";
 import { rebuildTable } from "./rebuild.js";
 import { reshapeColumns } from "./reshape-columns.js";
 import { type Rewriting, rewriteRows } from "./rewrite-rows.js";
@@ -31,6 +32,7 @@ export function* migrateTable(
       added = reshapeColumns(runner, spec, stored, task);
       // A pending migration runs before the automatic step, and must convert the values, not their JSON text.
       unwrapColumns(runner, [spec]);
+      convertUnits(runner, spec);
       if (task.computes || task.validates) {
         const written = yield* rewriteRows(runner, spec, stored, task);
         added = added.filter((entry) => !written.some(({ name }) => entry === `${spec.name}.${name}`));

@@ -4,7 +4,7 @@ import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, type Fragment, join, q, quote, quoteAll } from "../../sql/fragment.js";
 import { checkReferences, findOrphans } from "./check-rows.js";
 import { convertColumn } from "./convert-column.js";
-import { createTableSql, hasAutomaticKey } from "./ddl.js";
+import { createTableSql, hasAutomaticKey, missingIndexesSql } from "./ddl.js";
 import { fillDefaults, hasDefault, NeedsDefaults } from "./defaults.js";
 import {
   findColumn,
@@ -50,11 +50,13 @@ function copyRowsSql(
   spec: TableSpec,
   values: readonly Fragment[],
   objects: readonly SchemaObject[],
+  indexes: readonly string[],
 ): Fragment[] {
   const columns = quoteAll(spec.columns.map(({ name }) => name));
   const keepsCount = hasAutomaticKey(spec) && objects.some(({ name }) => name === "sqlite_sequence");
   return [
     createTableSql(spec),
+    ...indexes,
     // The highest key ever used may belong to a deleted row.
     ...(keepsCount
       ? [
@@ -64,6 +66,31 @@ function copyRowsSql(
     q`INSERT INTO ${quote(spec.name)} (${columns}) SELECT ${join(values)} FROM ${quote(OLD)}`,
     `DROP TABLE ${quote(OLD)}`,
   ];
+}
+
+/**
+ * The unique indexes that foreign keys with `toField` rest on. SQLite takes no row into the new table without them, so
+ * the old table's are dropped to free their names.
+ */
+function referencedIndexesSql(
+  runner: StatementRunner,
+  spec: TableSpec,
+  attached: readonly SchemaObject[],
+  objects: readonly SchemaObject[],
+): string[] {
+  const referenced = runner.run(
+    q`SELECT k."to" FROM sqlite_schema AS s, pragma_foreign_key_list(s.name) AS k WHERE s.type = 'table' AND k."table" = ${bound(spec.name)} COLLATE NOCASE`,
+  );
+  for (const { references } of spec.columns)
+    if (references?.table === spec.name) referenced.push(references.column);
+  const indexes = spec.indexes.filter(
+    ({ unique, columns }) => unique && referenced.some((name) => sameName(String(name), columns.join())),
+  );
+  if (indexes.length === 0) return [];
+  const own = attached.filter(({ type, name }) => type === "index" && name.startsWith(OWN_PREFIX));
+  runner.runAll(own.map(({ name }) => `DROP INDEX ${quote(name)}`));
+  const taken = objects.filter((object) => !own.includes(object)).map(({ name }) => name.toLowerCase());
+  return missingIndexesSql({ ...spec, indexes }, spec.key, [], new Set(taken));
 }
 
 function refuseLosses(spec: TableSpec, stored: StoredTable, objects: readonly SchemaObject[]): void {
@@ -161,13 +188,14 @@ export function rebuildTable(runner: StatementRunner, spec: TableSpec): void {
     ...column,
     mayBeWrapped: findColumn(stored, column.name)?.isPlain,
   }));
+  const indexes = referencedIndexesSql(runner, spec, attached, objects);
   runner.withoutKeyChecks(() => {
     setTableAside(
       runner,
       stored.name,
       objects.filter(({ type, name }) => type === "table" && children.includes(name)),
     );
-    runner.runAll(copyRowsSql({ ...spec, columns }, values, objects));
+    runner.runAll(copyRowsSql({ ...spec, columns }, values, objects, indexes));
   });
   runner.runAll(kept.map(({ sql }) => sql as string));
 

@@ -1,6 +1,7 @@
 // Whether a value that a migration has converted still means what it meant.
 
 import type { Codec } from "../../model/codecs.js";
+import { looksLikeMilliseconds } from "../../model/date-codecs.js";
 import { type SqlValue, sameValue } from "../../sql/fragment.js";
 
 const DECIMAL: RegExp = /^\s*([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d+))?\s*$/i;
@@ -11,8 +12,6 @@ const ISO_MIDNIGHT: RegExp = /^.{10}(?:[T ]00:00(?::00(?:\.0+)?)? ?(?:Z|[+-]00:0
 /** Unix seconds from 1973 to 2286. A text column holds them if its field changed without a migration. */
 const SECONDS_TEXT: RegExp = /^-?[1-9]\d{8,9}(?:\.\d+)?$/;
 const DAY_AND_HOUR: RegExp = /^(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:[0-2]\d|3[01])(?:[01]\d|2[0-3])$/;
-/** The milliseconds of 1978 to 2103, which as seconds would be after the year 9999. */
-const [FIRST_MILLISECOND, LAST_MILLISECOND] = [253_402_300_800, 4.2e12];
 
 /** One spelling for all the ways to write a number in decimals; `undefined` for other text. */
 function canonicalDecimal(text: string): string | undefined {
@@ -35,10 +34,17 @@ function isNumber(value: unknown, number: number | bigint): boolean {
   return Boolean(spelled) && spellings.some((each) => canonicalDecimal(String(each)) === spelled);
 }
 
-/** Whether `value` is a count of Unix seconds, and not a year, `20240301` or milliseconds. */
-function isSeconds(value: SqlValue): boolean {
-  if (typeof value === "string") return SECONDS_TEXT.test(value) && !DAY_AND_HOUR.test(value);
-  return typeof value === "number" && (value < FIRST_MILLISECOND || value > LAST_MILLISECOND);
+/** The seconds that a count in the unit of `codec` stands for. It is `NaN` for a year, `20240301` or the other unit. */
+function countedTime({ storage }: Codec, value: SqlValue): number {
+  const isText = typeof value === "string";
+  if (storage === "unix-ms")
+    return (isText ? /^-?[1-9]\d{11,12}$/.test(value) : typeof value === "number")
+      ? Number(value) / 1000
+      : Number.NaN;
+  const isSeconds = isText
+    ? SECONDS_TEXT.test(value) && !DAY_AND_HOUR.test(value)
+    : typeof value === "number" && !looksLikeMilliseconds(value);
+  return isSeconds ? Number(value) : Number.NaN;
 }
 
 function isSameDate(codec: Codec, before: SqlValue, date: Date, untouched: boolean): boolean {
@@ -46,13 +52,14 @@ function isSameDate(codec: Codec, before: SqlValue, date: Date, untouched: boole
     if (untouched) return true;
     return !SUB_MILLISECOND.test(before) && (codec.decode(before) as Date).getTime() === date.getTime();
   }
-  return isSeconds(before) && (untouched || Number(before) === date.getTime() / 1000);
+  const seconds = countedTime(codec, before);
+  return untouched ? !Number.isNaN(seconds) : seconds === date.getTime() / 1000;
 }
 
-function isSameDay(before: SqlValue, day: string): boolean {
+function isSameDay(codec: Codec, before: SqlValue, day: string): boolean {
   if (typeof before === "string" && ISO_DAY.test(before))
     return before.startsWith(day) && ISO_MIDNIGHT.test(before);
-  return isSeconds(before) && Number(before) === Date.parse(day) / 1000;
+  return countedTime(codec, before) === Date.parse(day) / 1000;
 }
 
 /**
@@ -76,7 +83,7 @@ export function keepsValue(codec: Codec, before: SqlValue, after: SqlValue, same
     case "date":
       return isSameDate(codec, before, read as Date, sameType && before === after);
     case "day":
-      return isSameDay(before, read as string);
+      return isSameDay(codec, before, read as string);
     case "json":
       return typeof read === "number" && DECIMAL.test(String(after))
         ? isNumber(before, read)

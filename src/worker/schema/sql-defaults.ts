@@ -1,10 +1,12 @@
 // Defaults that SQLite computes: the `defaultSql` option of a column.
+
 import { messageOf, SqlExecutionError, TableCreationError } from "../../errors.js";
 import { OWN_PREFIX } from "../../model/naming.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
-import { q, quote, render } from "../../sql/fragment.js";
+import { quote } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
 import { codecOf } from "./column-codec.js";
+import { toStorageSql } from "./date-sql.js";
 import { redefineColumn, writeQuietly } from "./edit-in-place.js";
 import { findColumn, readObjects, readTable, type StoredColumn, type StoredTable } from "./introspect.js";
 import type { StatementRunner } from "./statement-runner.js";
@@ -15,10 +17,10 @@ const TRIAL_TABLE: string = `${OWN_PREFIX}trial`;
 export function sqlDefault(column: ColumnSpec): string | undefined {
   if (column.defaultSql === undefined) return undefined;
   const written = `(${column.defaultSql.trim()})`;
-  const { normalise, denormalise, kind, type } = codecOf(column);
-  if (!normalise || (kind === "day" && type === "TEXT" && /^\(CURRENT_DATE\)$/i.test(written)))
+  const { kind, storage } = column;
+  if (!storage || (kind === "day" && storage === "iso" && /^\(CURRENT_DATE\)$/i.test(written)))
     return written;
-  return render(q`(${denormalise?.(normalise(written)) ?? normalise(written)})`).sql;
+  return `(${toStorageSql(codecOf(column), written)})`;
 }
 
 /** An insert leaves the value to the stored column, so that must have the model's default. */

@@ -1,12 +1,10 @@
 import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
-import type { SchemaAnswer } from "../../protocol/schema-messages.js";
 import { type Fragment, render } from "../../sql/fragment.js";
 
 export type RunStatement = (statement: Statement, onRows?: (values: SqlValue[]) => void) => Result;
 
-/** What a schema task runs its statements on, and what it has to tell the page besides its answer. */
+/** What a schema task runs its statements on. */
 export class StatementRunner {
-  readonly notes: Pick<SchemaAnswer, "foreignDates"> = { foreignDates: [] };
   readonly #run: RunStatement;
 
   constructor(run: RunStatement) {

@@ -3,7 +3,7 @@
 import { SchemaMismatchError } from "../../errors.js";
 import type { TableSpec } from "../../protocol/schema-messages.js";
 import { addColumn } from "./add-column.js";
-import { createTableSql, missingIndexesSql } from "./ddl.js";
+import { createTableSql, isOwnTable, missingIndexesSql } from "./ddl.js";
 import { findDifferences } from "./differences.js";
 import {
   findColumn,
@@ -13,6 +13,7 @@ import {
   type SchemaObject,
   type StoredTable,
 } from "./introspect.js";
+import { convertUnits } from "./milliseconds.js";
 import { mismatch, schemaError } from "./schema-errors.js";
 import { missingSearchSql } from "./search-ddl.js";
 import { checkSqlDefault, lacksSqlDefault, replaceDefault } from "./sql-defaults.js";
@@ -28,11 +29,7 @@ function planTable(
   objects: SchemaObject[],
   taken: Set<string>,
 ): Step[] {
-  for (const { name, kind, type } of spec.columns) {
-    const storedType = (stored && findColumn(stored, name)?.type) ?? type;
-    if (/^(date|day)$/.test(kind) && storedType !== type) runner.notes.foreignDates.push([spec.name, name]);
-  }
-  if (stored?.isView) return [];
+  if (spec.unmanaged || stored?.isView) return [];
   const added = stored ? spec.columns.filter(({ name }) => !findColumn(stored, name)) : [];
   const key = stored ? keyOf(stored).map(({ name }) => name) : spec.key;
   const statements = [
@@ -43,10 +40,18 @@ function planTable(
     const existing = stored && findColumn(stored, column.name);
     return existing && lacksSqlDefault(column, existing);
   });
-  if (stored && added.length + outdated.length + statements.length === 0) return [];
+  const unmarked = spec.columns.filter(
+    ({ name, storage }) =>
+      storage === "unix-ms" &&
+      stored &&
+      isOwnTable(stored) &&
+      findColumn(stored, name)?.inMilliseconds === false,
+  );
+  if (stored && added.length + outdated.length + unmarked.length + statements.length === 0) return [];
   const step = (): void => {
     try {
       if (!stored) for (const column of spec.columns) checkSqlDefault(runner, spec, column);
+      convertUnits(runner, { ...spec, columns: unmarked });
       for (const column of outdated) replaceDefault(runner, spec, column);
       for (const column of added) addColumn(runner, spec, column, stored as StoredTable);
       runner.runAll(stored ? statements : [createTableSql(spec), ...statements]);
@@ -58,6 +63,13 @@ function planTable(
   return [step];
 }
 
+function adviceFor({ model, unmanaged }: TableSpec): string {
+  if (!model)
+    return "Give the relation a through model for this table, or rename its columns in a migration.";
+  if (unmanaged) return "Change the model: see the options name, primary, dbColumn and toField.";
+  return `Add a migration that calls tx.migrate(${model}, { rename, drop }), or change the model. If the table is another program's, give the model managed: false.`;
+}
+
 /** The steps that bring the stored schema up to `specs`. Only reads, and throws if adding things cannot do it. */
 export function planSync(runner: StatementRunner, specs: readonly TableSpec[]): Step[] {
   const objects = readObjects(runner);
@@ -67,10 +79,8 @@ export function planSync(runner: StatementRunner, specs: readonly TableSpec[]): 
     return [() => unwrapColumns(runner, specs), () => syncTables(runner, specs)];
   }
   const errors = tables.flatMap(([spec, stored]) => {
-    const differences = stored ? findDifferences(spec, stored) : [];
-    const advice = spec.model
-      ? `Add a migration that calls tx.migrate(${spec.model}, { rename, drop }), or change the model.`
-      : "Give the relation a through model for this table, or rename its columns in a migration.";
+    const differences = stored ? findDifferences(runner, objects, spec, stored) : [];
+    const advice = adviceFor(spec);
     return differences.length > 0 ? [mismatch(spec, differences, advice)] : [];
   });
   if (errors.length > 0) {

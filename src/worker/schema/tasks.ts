@@ -1,5 +1,5 @@
-import { TableCreationError } from "../../errors.js";
-import type { SchemaRequest, TableSpec } from "../../protocol/schema-messages.js";
+import { TableCreationError, TableDeletionError } from "../../errors.js";
+import type { SchemaAnswer, SchemaRequest, SchemaTasks, TableSpec } from "../../protocol/schema-messages.js";
 import { dropTable } from "./drop.js";
 import { needsUpgrade, startUpgrade } from "./history.js";
 import { checkPages } from "./imported-file.js";
@@ -8,6 +8,7 @@ import { migrateTable } from "./migrate.js";
 import { reflectTable } from "./reflect.js";
 import type { Rewriting } from "./rewrite-rows.js";
 import type { StatementRunner } from "./statement-runner.js";
+import { survey } from "./survey.js";
 import { syncTables } from "./sync.js";
 import { unwrapColumns } from "./wrapped-columns.js";
 
@@ -17,7 +18,15 @@ export function* runSchemaTask(
   { task, args, specs }: SchemaRequest,
 ): Rewriting<unknown> {
   const subject = specs.at(-1) as TableSpec;
+  if (subject?.unmanaged && (task === "migrate" || task === "drop" || (task === "sync" && args.dropFirst))) {
+    throw new (task === "migrate" ? TableCreationError : TableDeletionError)(
+      `${subject.model} has managed: false, so the library does not change or drop the table "${subject.name}".`,
+      { model: subject.model },
+    );
+  }
   switch (task) {
+    case "survey":
+      return undefined;
     case "inspect":
       return needsUpgrade(runner, specs, args);
     case "startUpgrade":
@@ -38,4 +47,15 @@ export function* runSchemaTask(
     case "reflect":
       return reflectTable(runner, args.table);
   }
+}
+
+/** The facts that go with a task's answer. An upgrade that runs no migration needs them only at its end. */
+export function surveyAfter(
+  runner: StatementRunner,
+  { task, specs }: SchemaRequest,
+  answer: unknown,
+): SchemaAnswer["facts"] {
+  const comesLater =
+    task === "startUpgrade" && (answer as SchemaTasks["startUpgrade"][1]).pending.length === 0;
+  return comesLater || specs.length === 0 ? new Map() : survey(runner, specs, task !== "survey");
 }

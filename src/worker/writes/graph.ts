@@ -53,7 +53,7 @@ class Graph {
     }
     for (const [child, parents] of this.#postponed) {
       const row = [...child.row];
-      for (const [{ index }, parent] of parents) row[index] = parent.key;
+      for (const [column, parent] of parents) row[column.index] = parent.keyFor(column);
       updateColumns(this.#write, child, row, [...parents.keys()]);
       this.#write.markStored(child, row, child.version.storedByGraph);
     }

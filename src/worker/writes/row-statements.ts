@@ -1,12 +1,14 @@
 // The statements that write the rows of instances. Each checks its result at once, while the write can still fail.
+
 import { LimitExceededError, SqlExecutionError } from "../../errors.js";
-import { codecFor, type JsonShape, type Kind } from "../../model/codecs.js";
+import { codecFor, type JsonShape, type Kind, parseNumeral } from "../../model/codecs.js";
 import type { Result } from "../../protocol/messages.js";
 import type { InstanceWrite, Row, StatementAction } from "../../protocol/write-messages.js";
 import { brokenRule } from "../../sql/broken-rule.js";
 import { quote, type SqlValue, sameValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
 import type { RowStatement } from "../engine/sqlite-connection.js";
+import { factsOf, fitRow } from "./column-facts.js";
 import { Refused } from "./refused.js";
 import type { RunningWrite } from "./running-write.js";
 import type { Snapshot } from "./snapshot.js";
@@ -49,6 +51,7 @@ function run(
 
 /** Puts values that SQLite has given into a row. The page must be able to read them, or the write fails. */
 function takeValues(
+  write: RunningWrite,
   snapshot: Snapshot,
   row: Row,
   columns: readonly Column[],
@@ -64,7 +67,9 @@ function takeValues(
       throw new LimitExceededError("The table's keys have passed 2^53, the most that a number holds.");
     }
     try {
-      if (value !== null) codecFor(kind as Kind, shape as JsonShape).decode(value);
+      const isNumeral = factsOf(write.engine, snapshot.table)[index]?.converts;
+      if (value !== null)
+        codecFor(kind as Kind, shape as JsonShape).decode(isNumeral ? parseNumeral(value) : value);
       else if (!nullable && !builtIn) throw new Misfit("a value");
     } catch (error) {
       if (!(error instanceof Misfit)) throw error;
@@ -81,14 +86,17 @@ function nullFor(snapshot: Snapshot, { nullable, index, filled }: Column): null 
 
 /** Turns an instance's values into the row to insert. A column that SQLite is to fill is `undefined` in it. */
 function completeNewRow(write: RunningWrite, snapshot: Snapshot, row: Row, keepsTimestamps: boolean): void {
-  for (const column of snapshot.table.columns) {
+  const { table } = snapshot;
+  const facts = factsOf(write.engine, table);
+  for (const column of table.columns) {
     const { index, filled } = column;
-    if (filled) {
-      if (filled === "always") row[index] = undefined;
-    } else if (column.builtIn) {
+    if (filled === "always" || facts[index]?.generated) row[index] = undefined;
+    else if (filled) continue;
+    else if (column.builtIn) {
       if (!(keepsTimestamps && row[index])) row[index] = write.now;
     } else if (row[index] === undefined) row[index] = nullFor(snapshot, column);
   }
+  fitRow(facts, table, row, table.columns);
 }
 
 function insertStatement({ sql, nextRow }: InsertPlan, rows: readonly Row[]): RowStatement {
@@ -125,7 +133,7 @@ export function insertRows(
     if (plan.isOnlyNumbered && plan.omitted.length > 1) values.push(values[0] as SqlValue);
     shared.forEach((row, at) => {
       const snapshot = snapshots[start + at] as Snapshot;
-      takeValues(snapshot, row, plan.omitted, values, at * plan.omitted.length);
+      takeValues(write, snapshot, row, plan.omitted, values, at * plan.omitted.length);
       write.markStored(snapshot, row, !isRoot(snapshot));
     });
   }
@@ -170,7 +178,7 @@ export function upsertRow(
   statement.sql += returning(given);
 
   const sent = [...row];
-  takeValues(snapshot, row, given, run(write, snapshot, "insert", statement, [row]).values, 0);
+  takeValues(write, snapshot, row, given, run(write, snapshot, "insert", statement, [row]).values, 0);
   // The row that was met keeps its own foreign keys, which may point at other instances.
   for (const { index } of table.foreignKeys.filter(({ index }) => !sameValue(row[index], sent[index]))) {
     snapshot.newParents ??= [];
@@ -235,23 +243,35 @@ export function updateColumns(
   columns: readonly Column[],
 ): void {
   const { table } = snapshot;
-  const generated = table.columns.filter(({ filled }) => filled === "always");
+  const facts = factsOf(write.engine, table);
+  fitRow(facts, table, row, columns);
+  const generated = table.columns.filter(
+    ({ filled, index }) => filled === "always" || facts[index]?.generated,
+  );
   const set = columns.map(({ sql }) => `${sql} = ?`).join(", ");
   const statement = {
     sql: `UPDATE ${table.sql} SET ${set} WHERE ${table.hasKey}${returning(generated)}`,
     params: [...columns.map(({ index }) => row[index] as SqlValue), ...keyParams(snapshot)],
   };
-  takeValues(snapshot, row, generated, changeRow(write, snapshot, "update", statement, row, columns), 0);
+  takeValues(
+    write,
+    snapshot,
+    row,
+    generated,
+    changeRow(write, snapshot, "update", statement, row, columns),
+    0,
+  );
 }
 
 /** Writes the columns that have changed, so that another tab's edits to the others stay. `values` are the instance's. */
 export function updateRow(write: RunningWrite, snapshot: Snapshot, values: Row, isRoot: boolean): void {
   const { columns, createdAt, updatedAt } = snapshot.table;
+  const facts = factsOf(write.engine, snapshot.table);
   const isStored = snapshot.status === "stored";
   const row = isStored ? [...snapshot.row] : values;
   const changed = columns.filter((column) => {
     const value = values[column.index];
-    if (column === updatedAt || column.filled === "always") return false;
+    if (column === updatedAt || column.filled === "always" || facts[column.index]?.generated) return false;
     if (isStored) return snapshot.hasChanged(column, value);
     // Nothing is known of its row, so all that the instance has is written.
     return (

@@ -113,7 +113,12 @@ export class Snapshot {
 
   /** The key that other rows point at it by. */
   get key(): SqlValue | undefined {
-    const column = this.table.key[0] as Column;
+    return this.keyFor();
+  }
+
+  /** What a foreign key to it holds. */
+  keyFor(foreignKey?: Column): SqlValue | undefined {
+    const column = this.table.referencedBy(foreignKey);
     return this.status === "stored" ? this.#saved(column) : this.valueOf(column, true);
   }
 
@@ -142,7 +147,7 @@ export class Snapshot {
   /** What the instance holds in a column. A foreign key to an instance that is still new is `undefined`. */
   valueOf(column: Column, whole: boolean): SqlValue | undefined {
     const parent = this.parentOf(column, whole);
-    if (parent) return parent.status === "new" ? undefined : parent.key;
+    if (parent) return parent.status === "new" ? undefined : parent.keyFor(column);
     const edit = this.editOf(column);
     if (edit) return edit[2];
     return (whole && column.parent ? this.#linkedKey(column) : undefined) ?? this.#saved(column);
@@ -236,7 +241,7 @@ export class Snapshot {
   #withNewParents(earlier: Version["relinks"]): Version["relinks"] {
     const relinks = [...(earlier ?? [])];
     this.newParents?.forEach((parent, index) => {
-      const keyColumn = parent?.table.key[0]?.index ?? 0;
+      const keyColumn = parent?.table.referencedBy(this.table.columns[index]).index ?? 0;
       relinks[index] = { at: this.at, owner: parent ? parent.#pending : undefined, keyColumn };
     });
     return relinks;

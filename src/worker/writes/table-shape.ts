@@ -33,6 +33,7 @@ function fits({ omitted }: InsertPlan, row: Row): boolean {
 
 /** A table's layout, with the pieces of SQL that follow from it. */
 export class TableShape {
+  readonly model: string;
   readonly name: string;
   /** The quoted name. */
   readonly sql: string;
@@ -46,7 +47,8 @@ export class TableShape {
   /** The last plan, which nearly always fits the next row too. */
   #plan: InsertPlan | undefined;
 
-  constructor({ name, columns, createdAt = -1, updatedAt = -1 }: TableLayout) {
+  constructor({ model, name, columns, createdAt = -1, updatedAt = -1 }: TableLayout) {
+    this.model = model;
     this.name = name;
     this.sql = quote(name);
     this.columns = columns.map((column, index) => ({ ...column, index, sql: quote(column.name) }));
@@ -55,6 +57,12 @@ export class TableShape {
     this.createdAt = this.columns[createdAt];
     this.updatedAt = this.columns[updatedAt];
     this.hasKey = this.key.map(({ sql }) => `${this.sql}.${sql} = ?`).join(" AND ");
+  }
+
+  /** The column whose value a foreign key to this table holds. Without a foreign key, it is the key. */
+  referencedBy(foreignKey?: Column): Column {
+    const name = foreignKey?.parent?.column;
+    return (this.columns.find((column) => column.name === name) ?? this.key[0]) as Column;
   }
 
   /** A column that SQLite is to fill is `undefined` in the row. */
