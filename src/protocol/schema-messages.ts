@@ -53,6 +53,8 @@ export interface TableSpec {
   checks?: readonly string[];
   /** The columns of its full-text index. */
   search?: readonly string[];
+  /** Set if its writes are captured for sync. With `parent`, a row is in the space of the row that this column points at. */
+  sync?: { parent?: string };
 }
 
 export interface History {
@@ -121,7 +123,10 @@ export interface SchemaTasks {
 export type SchemaTask = keyof SchemaTasks;
 export type SchemaRequest = {
   [T in SchemaTask]: { task: T; args: SchemaTasks[T][0]; specs: TableSpec[] };
-}[SchemaTask];
+}[SchemaTask] & {
+  /** Set while versioned migrations run. */
+  midway?: boolean;
+};
 
 export interface SchemaAnswer {
   value?: unknown;

@@ -18,6 +18,7 @@ function junctionSpec({ owner, target, junction, declared }: ManyToMany): Juncti
     unmanaged: !(declared ? owner : target).definition.managed,
     columns,
     key,
+    sync: owner.definition.sync && target.definition.sync && { parent: key[0] },
     indexes: [
       { columns: key, unique: true },
       { columns: key.slice(1), unique: false },

@@ -25,6 +25,7 @@ function modelSpec(table: Table, drawCount: DrawCount): TableSpec {
     unmanaged: !definition.managed,
     key: columnsOf(key),
     search: columnsOf(search),
+    sync: definition.sync && { parent: definition.sync.parent?.column },
     checks: [...checks],
     indexes: indexes.map(({ fields, unique }) => ({ columns: columnsOf(fields), unique })),
     columns: fields.map((field) => ({

@@ -31,7 +31,7 @@ export async function runSchemaTask<T extends SchemaTask>(
     if (topic === "defaults") draws.set(`${args.table}.${args.column}`, args.count);
     return describe();
   };
-  const request = { task, args, specs: describe() } as SchemaRequest;
+  const request = { task, args, specs: describe(), midway: Boolean(session.migration) } as SchemaRequest;
   const answer = await session.request(
     "schema",
     () => ({ transaction: writes ? session.transaction : session.readsIn, request, writes }),
