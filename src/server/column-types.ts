@@ -2,6 +2,7 @@
 import type { Codec } from "../model/codecs.js";
 import type { SqlValue } from "../sql/fragment.js";
 import { encodeBigint, encodeText, Misfit } from "../sql/values.js";
+import { MAX_ROW_BYTES } from "../sync-protocol/limits.js";
 import type { SyncedColumn } from "../sync-protocol/synced-tables.js";
 import { bytesToHex, hexToBytes, isUuid } from "../sync-protocol/values.js";
 
@@ -87,13 +88,17 @@ function outsideStrings(json: string, rewrite: (part: string) => string): string
 /** The text is passed on unparsed in both directions, which keeps an integer beyond 2^53 exact. */
 const JSONB: ColumnType = {
   name: "jsonb",
-  toText: (stored) =>
-    outsideStrings(TEXT.toText(String(stored)), (part) => {
-      // PostgreSQL prints a number without an exponent, so eight characters could come back as 100,000.
-      for (const [, exponent] of part.matchAll(/\de[+-]?(\d+)/gi))
-        if (Number(exponent) > 324) throw new Misfit("JSON whose numbers fit a double");
+  toText(stored: SqlValue): string {
+    // PostgreSQL prints a number without an exponent, so eight characters could come back as 100,000.
+    let growth = 0;
+    return outsideStrings(TEXT.toText(String(stored)), (part) => {
+      for (const [, exponent] of part.matchAll(/\de[+-]?(\d+)/gi)) {
+        growth += Number(exponent);
+        if (Number(exponent) > 324 || growth > MAX_ROW_BYTES) throw new Misfit("JSON with smaller exponents");
+      }
       return part;
-    }),
+    });
+  },
   select: (column) => `${column}::text`,
   // The library writes JSON without spaces, and SQLite compares the text in a unique rule.
   fromText: (text) => outsideStrings(text, (part) => part.replaceAll(" ", "")),

@@ -1,6 +1,7 @@
 // Shared spaces and their members.
 import { MAX_SPACES } from "../sync-protocol/limits.js";
 import type { Answers, Requests } from "../sync-protocol/messages.js";
+import { sqlStateOf } from "./database.js";
 import { Refused } from "./request/refused.js";
 import type { Session } from "./request/session.js";
 
@@ -24,16 +25,17 @@ async function roleOf(session: Session, space: string, user: string): Promise<st
 }
 
 async function setRole(session: Session, space: string, user: string, role: string | null): Promise<void> {
-  await (role === null
-    ? session.query(
-        "delete from sqliter_sync.members where space_id = $1::text::uuid and user_id = $2::text",
-        [space, user],
-      )
-    : session.query(
-        `insert into sqliter_sync.members values ($1::text::uuid, $2::text, $3::text)
-        on conflict (user_id, space_id) do update set role = excluded.role`,
-        [space, user, role],
-      ));
+  const remove = "delete from sqliter_sync.members where space_id = $1::text::uuid and user_id = $2::text";
+  const give = `insert into sqliter_sync.members (space_id, user_id, role) values ($1::text::uuid, $2::text, $3::text)
+    on conflict (user_id, space_id) do update set role = excluded.role`;
+  try {
+    await (role === null ? session.query(remove, [space, user]) : session.query(give, [space, user, role]));
+  } catch (error) {
+    // A trigger or a foreign key of the app's has objected.
+    if (/^(P0|23)/.test(sqlStateOf(error) ?? ""))
+      throw new Refused("forbidden", "The server does not allow this member.");
+    throw error;
+  }
 }
 
 /** The server draws the id, so that nobody can claim a space that already holds rows. */

@@ -8,6 +8,8 @@ export const MAX_BODY_DEPTH = 8;
 export const MAX_BODY_NODES = 1_000_000;
 /** Bytes of one change as JSON. A change cannot be split, and this leaves room for the rest of its request. */
 export const MAX_CHANGE_BYTES: number = 15 * 2 ** 20;
+/** Bytes of a row as PostgreSQL prints it. Edits of one column after another could make a row that no page can hold. */
+export const MAX_ROW_BYTES: number = 32 * 2 ** 20;
 /** Transactions in one push. */
 export const MAX_PUSH_TRANSACTIONS = 500;
 /** Changes in one push, over all its transactions. */

@@ -20,7 +20,7 @@ export interface Window {
 }
 
 export interface Cursor {
-  /** The device that it was given to. */
+  /** The `digest` of the device that it was given to. An exported database keeps its cursor, and must not tell that id. */
   device: string;
   /** Its number in its chain. */
   serial: number;
@@ -85,11 +85,14 @@ export async function sealCursor(
   return `${epoch} ${chain} ${bytesToHex(new Uint8Array(signature))} ${json}`;
 }
 
+export async function digest(text: string): Promise<string> {
+  return bytesToHex(new Uint8Array(await crypto.subtle.digest("SHA-256", utf8(text)), 0, 12));
+}
+
 /** Equal for shapes that have the same columns, in whatever order. */
-export async function shapeDigest(shape: Shape): Promise<string> {
+export function shapeDigest(shape: Shape): Promise<string> {
   const names = shape.flatMap(({ table, columns }) =>
     columns.map((column) => JSON.stringify([table, column])),
   );
-  const digest = await crypto.subtle.digest("SHA-256", utf8(names.sort().join()));
-  return bytesToHex(new Uint8Array(digest, 0, 12));
+  return digest(names.sort().join());
 }

@@ -3,7 +3,7 @@ import { MAX_PAGE_DOUBLINGS, PAGE_BYTES, PAGE_ROWS } from "../../sync-protocol/l
 import type { Page, Requests, Shape } from "../../sync-protocol/messages.js";
 import { readProgress } from "../progress.js";
 import type { Caller, Session } from "../request/session.js";
-import { type Cursor, sealCursor, type Window } from "./cursor.js";
+import { type Cursor, digest, sealCursor, type Window } from "./cursor.js";
 import { type Entry, readEntries } from "./entries.js";
 import { readRows } from "./rows.js";
 import { fromStart, isSettled, type Start } from "./start.js";
@@ -58,10 +58,11 @@ async function fillPage(
 async function issueCursor(
   session: Session,
   start: Start,
-  device: string,
+  deviceId: string,
   round: Cursor["round"],
 ): Promise<string> {
   const { previous, state, shape, now, base } = start;
+  const device = await digest(deviceId);
   // A copy of a database gets a device id of its own, and must not count up the chain of the original.
   const chain = previous?.cursor.device === device ? previous.chain : crypto.randomUUID();
   const [row] = await session.query<{ serial: string }>(

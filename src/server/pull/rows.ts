@@ -19,12 +19,16 @@ async function readTable(
   keys: string[][],
 ): Promise<TableRows> {
   const columns = names.map((name) => table.byName.get(name) as ServerColumn);
-  const arrays = table.key.map((_, at) => `$${at + 1}::text[]`).join(", ");
-  const sameKey = table.key.map(({ sql, type }, at) => `target.${sql} = ${type.parse?.(`wanted.k${at}`)}`);
-  // The limit keeps this a look-up by key for each row, whatever the planner's statistics say.
+  const arrays = table.key.map((_, at) => `$${at + 1}::text[]`);
+  const texts = table.key.map((_, at) => `t${at}`);
+  const parsed = table.key.map(({ type }, at) => `${type.parse?.(`t${at}`)} as k${at}`);
+  const sameKey = table.key.map(({ sql }, at) => `target.${sql} = wanted.k${at}`);
+  // The keys are parsed first because, under row-level security, a condition that holds a cast cannot use an index.
+  // The limit keeps this a look-up for each key, whatever the planner's statistics say.
   const results = await session.query<TextRow>(
-    `select found.* from unnest(${arrays}) with ordinality as wanted (${table.key.map((_, at) => `k${at}`).join(", ")}, n),
-    lateral (
+    `with wanted as materialized (
+      select n, ${parsed.join(", ")} from unnest(${arrays.join(", ")}) with ordinality as texts (${texts.join(", ")}, n))
+    select found.* from wanted, lateral (
       select ${["wanted.n::text as n", ...selectList(columns, "target")].join(", ")}
       from ${table.sql} as target where ${sameKey.join(" and ")} limit 1
     ) as found`,

@@ -22,7 +22,7 @@ const REASONS: Record<string, [RejectionReason, string]> = {
   "23502": ["invalid", "lacks a required value"],
   "23": ["invalid", "does not pass a check"],
   "22": ["invalid", "has a value that PostgreSQL cannot hold"],
-  "54": ["tooLarge", "has a value that is too large for PostgreSQL, or for an index"],
+  "54": ["tooLarge", "is too large, or has a value that is too large for an index"],
   P0: ["refused", "was refused by a trigger"],
   "42501": ["forbidden", "is one that this user may not write"],
 };

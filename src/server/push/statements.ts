@@ -9,7 +9,10 @@ export type Statement = [text: string, parameters: Parameter[]];
 const PLACE = '"row.n"';
 const valueName = (at: number): string => `"value.${at}"`;
 
-/** Defines `input`. It has the key under the names of its columns, and the values as `value.0` and so on. */
+/**
+ * Defines `input`. It has the key under the names of its columns, and the values as `value.0` and so on. It is
+ * materialized because, under row-level security, a condition that holds a cast cannot use an index.
+ */
 function withInput({ table, columns, rows }: Batch, rest: string): Statement {
   const all = [...table.key, ...columns];
   const names = [...table.key.map(({ sql }) => sql), ...columns.map((_, at) => valueName(at))];
@@ -17,7 +20,7 @@ function withInput({ table, columns, rows }: Batch, rest: string): Statement {
   const casts = all.map(({ type }, at) => `t${at}::${type.name} as ${names[at]}`);
   const source = `unnest(${arrays.join(", ")}) with ordinality as texts (${all.map((_, at) => `t${at}`).join(", ")}, n)`;
   return [
-    `with input as not materialized (select n as ${PLACE}, ${casts.join(", ")} from ${source}) ${rest}`,
+    `with input as materialized (select n as ${PLACE}, ${casts.join(", ")} from ${source}) ${rest}`,
     [
       ...table.key.map((_, at) => rows.map(({ key }) => key[at] ?? null)),
       ...columns.map((_, at) => rows.map(({ values }) => values[at] ?? null)),
@@ -60,14 +63,17 @@ export function writeStatement(batch: Batch, returned: readonly ServerColumn[]):
   );
 }
 
-/** Gives `n` for each row that is stored with the values that the device sent. */
+/** Gives `n` for each row that is stored with the values that the device sent, and in the space that it meant. */
 export function identicalRowsStatement(batch: Batch): Statement {
-  const equal = batch.columns
-    .slice(0, batch.sent)
-    .map(({ sql }, at) => ` and target.${sql} is not distinct from input.${valueName(at)}`);
+  const { table, columns, sent } = batch;
+  const equal = columns.map((column, at) =>
+    at < sent || (column === table.space && !table.parent)
+      ? ` and target.${column.sql} is not distinct from input.${valueName(at)}`
+      : "",
+  );
   return withInput(
     batch,
-    `select input.${PLACE}::text as n from input join ${batch.table.sql} as target on ${sameKey(batch)}${equal.join("")}`,
+    `select input.${PLACE}::text as n from input join ${table.sql} as target on ${sameKey(batch)}${equal.join("")}`,
   );
 }
 

@@ -1,4 +1,5 @@
 // The schema `sqliter_sync`: all that the server knows besides the app's rows. It is the same for every app.
+import { MAX_ROW_BYTES } from "../../sync-protocol/limits.js";
 import { addMissing, unlessPresent } from "./ddl.js";
 
 /**
@@ -136,6 +137,8 @@ begin
   perform set_config('sqliter_sync.user_id', caller, true), set_config('row_security', 'on', true),
     set_config('extra_float_digits', '1', true), set_config('jit', 'off', true),
     set_config('lock_timeout', '5s', true), set_config('idle_in_transaction_session_timeout', '60s', true);
+  -- Statistics that are stale, or average over all users, would make the planner read a whole space for each page.
+  perform set_config('enable_seqscan', 'off', true), set_config('enable_bitmapscan', 'off', true);
   if exists (
     select from unnest(tables) as relation
     where not row_security_active(relation)
@@ -178,6 +181,9 @@ $$;
 create or replace function sqliter_sync.log(name text, row_key text, space uuid, size integer, gone boolean)
 returns void language plpgsql as $$
 begin
+  if size > ${MAX_ROW_BYTES} then
+    raise program_limit_exceeded using message = 'A synced row may have at most ${MAX_ROW_BYTES} bytes.', table = name;
+  end if;
   insert into sqliter_sync.changes
   values (name, row_key, space, pg_current_xact_id(), size, case when gone then clock_timestamp() end)
   on conflict (table_name, key, space_id) do update

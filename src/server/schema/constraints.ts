@@ -49,9 +49,10 @@ export function ownRules(table: ServerTable, tables: ServerTables): SchemaObject
   ).filter((columns) => !columns.every((column, at) => table.key[at] === column));
   return [
     ...(isTarget ? [index(table, [...table.key, table.space], true)] : []),
-    // A deferred rule lets a transaction exchange two values.
+    // A deferred rule lets a transaction exchange two values. With the space first, its index would tempt the planner to
+    // read a whole space.
     ...uniques.map((columns) =>
-      constraint(table, columns, `unique (${listOf([...new Set([table.space, ...columns])])}) deferrable`),
+      constraint(table, columns, `unique (${listOf([...new Set([...columns, table.space])])}) deferrable`),
     ),
     ...checks.map((check) => constraint(table, [], `check (${check})`)),
     ...lookups.map((columns) => index(table, columns)),
