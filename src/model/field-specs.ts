@@ -1,6 +1,9 @@
 // What users write in `define`, besides plain Zod schemas.
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
+
 import { checkRead, type OptionTypes } from "../arguments.js";
+import type { Codec } from "./codecs.js";
+import { customCodec, isCustomStorage } from "./custom-codec.js";
 
 /** What happens to a row when the row that it points at is deleted, or changes its key. */
 export type ForeignKeyAction = "RESTRICT" | "CASCADE" | "SET NULL" | "NO ACTION";
@@ -164,18 +167,30 @@ export function column<S extends Wrappable>(
 ): Wrapped<S, true>;
 export function column<S extends Wrappable>(schema: S, options?: OptionsFor<S>): Wrapped<S, false>;
 export function column(schema: Wrappable, options: object = {}): unknown {
-  const wrapped =
-    (schema as ColumnField | undefined)?.["~field"] === "column" ? (schema as ColumnField) : undefined;
-  const inner = wrapped?.inner ?? schema;
+  const { storage } = (options ?? {}) as ColumnOptions;
+  const field = wrap(schema, {
+    ...options,
+    ...(isCustomStorage(storage) && { customise: (usual: Codec): Codec => customCodec(storage, usual) }),
+  });
   // A foreign key is stored as its target is, and a many-to-many relation has no column.
-  const relation = (inner as ForeignKeyField | undefined)?.["~field"];
+  const relation = (field.inner as ForeignKeyField | undefined)?.["~field"];
   checkRead(
     "column",
     arguments,
     1,
     relation ? (relation === "foreignKey" ? KEY_OPTIONS : {}) : { ...KEY_OPTIONS, storage: "any" },
   );
-  return { "~field": "column", inner, options: { ...wrapped?.options, ...options } };
+  return field;
+}
+
+function wrap(schema: Wrappable, options: object): Omit<ColumnField, "~primary"> {
+  const wrapped =
+    (schema as ColumnField | undefined)?.["~field"] === "column" ? (schema as ColumnField) : undefined;
+  return {
+    "~field": "column",
+    inner: wrapped?.inner ?? schema,
+    options: { ...wrapped?.options, ...options },
+  };
 }
 
 /**

@@ -1,7 +1,6 @@
 import type { DraftField } from "./build-definition.js";
-import { codecFor } from "./codecs.js";
-import { customCodec, isCustomStorage } from "./custom-codec.js";
-import type { ColumnOptions } from "./field-specs.js";
+import { type Codec, codecFor } from "./codecs.js";
+import type { ColumnOptions, DateStorage } from "./field-specs.js";
 import { snakeCase } from "./naming.js";
 import { describe, describeSurface, type SchemaFacts } from "./schema-facts.js";
 import { isSchema, type Schema } from "./zod-schema.js";
@@ -19,16 +18,20 @@ const TRAITS = [
 /** The part of a field that comes from reading its schema. */
 type Traits = Pick<DraftField, (typeof TRAITS)[number]>;
 
-type Details = ColumnOptions & { managed?: boolean };
+interface Details extends ColumnOptions {
+  managed?: boolean;
+  /** Gives the codec of a custom storage. `column` adds it, so that only apps which call that ship its code. */
+  customise?(usual: Codec): Codec;
+}
 
 function traitsOf(label: string, schema: Schema, facts: SchemaFacts, details: Details): Traits {
   const { kind = "json", shape, exactOptional, hasDefault, transformed } = facts;
   const { storage, primary } = details;
-  const isCustom = isCustomStorage(storage);
+  const customise = typeof storage === "object" ? details.customise : undefined;
   if (
     storage !== undefined &&
-    !isCustom &&
-    !(/^(date|day)$/.test(kind) && /^(unix(-ms)?|iso|sql)$/.test(storage))
+    !customise &&
+    !(/^(date|day)$/.test(kind) && /^(unix(-ms)?|iso|sql)$/.test(String(storage)))
   ) {
     throw new TypeError(
       `${label}: storage is { type, encode, decode }, or for dates and days only "unix", "unix-ms", "iso" or "sql".`,
@@ -41,7 +44,7 @@ function traitsOf(label: string, schema: Schema, facts: SchemaFacts, details: De
   const surface = describeSurface(schema);
   const differs = (surface.kind ?? "json") !== kind || (nullable && !surface.nullable && !surface.optional);
   return {
-    codec: isCustom ? customCodec(storage, codecFor(kind)) : codecFor(kind, shape, storage),
+    codec: customise?.(codecFor(kind)) ?? codecFor(kind, shape, storage as DateStorage),
     nullable,
     optional: !facts.nullable && facts.optional,
     exactOptional,

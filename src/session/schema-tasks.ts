@@ -10,6 +10,7 @@ import type {
 } from "../protocol/schema-messages.js";
 import { specsOf } from "../schema/table-specs.js";
 import { Session } from "./session.js";
+import type { UndoLog } from "./undo-log.js";
 
 /** Enough draws of a default to tell a constant from a function. */
 const DEFAULT_DRAWS = 4;
@@ -39,11 +40,22 @@ export async function runSchemaTask<T extends SchemaTask>(
   );
   for (const { definition, facts } of tables)
     facts.splice(0, facts.length, ...(answer.facts.get(definition.name) ?? facts));
-  // The facts are about rows that a rollback takes away again.
-  const surveyed = tables.filter(({ definition }) => answer.facts.has(definition.name));
-  session.undoLog?.onRollback(() => void resurvey(new Session(session.shared), surveyed));
+  surveyAtEnd(session);
   session.catalog.plainColumns = answer.plainColumns;
   return answer.value as SchemaTasks[T][1];
+}
+
+/** The transactions that have changed the facts. */
+const surveying: WeakSet<UndoLog> = new WeakSet();
+
+/** Facts from inside a transaction may rest on rows that it, or one of its savepoints, takes back. */
+function surveyAtEnd({ undoLog, shared, catalog }: Session): void {
+  if (!undoLog || surveying.has(undoLog)) return;
+  surveying.add(undoLog);
+  undoLog.add((kept) => {
+    if (!kept) distrustIndexes(catalog.tables);
+    void resurvey(new Session(shared), catalog.tables);
+  });
 }
 
 /** Renews the facts about the columns of these models. If that fails, no index is trusted with their dates. */

@@ -233,6 +233,27 @@ describe("another program's dates", () => {
     expect(await plan(db.select(Log).filter({ at__lt: PART }))).toContain("SEARCH");
   });
 
+  test("keep their microseconds and zone through a write of the whole row", async () => {
+    const Log = logOf("sql");
+    const values = ["2024-03-01 10:00:00.123789", "2024-03-01 10:00:00+02:00"];
+    const db = await imported(logSql("datetime", values), [Log]);
+    for (const log of await db.select(Log)) await db.upsert(log);
+    expect(await raw(db, "SELECT at FROM log ORDER BY id")).toEqual(values);
+  });
+
+  test("in the default storage keep every use of their index, and may say never", async () => {
+    const Rate = unmanaged("rate", { day: column(z.iso.date(), { primary: true }), until: z.date() });
+    const never = new Date("9000-01-01");
+    const db = await imported(
+      `CREATE TABLE rate (day DATE PRIMARY KEY, until INT UNIQUE); INSERT INTO rate VALUES ('2024-03-01', ${never / 1000})`,
+      [Rate],
+    );
+    for (const filter of [{ pk: "2024-03-01" }, { until__in: [never] }]) {
+      expect(await db.select(Rate).filter(filter)).toMatchObject([{ until: never }]);
+      expect(await plan(db.select(Rate).filter(filter))).toContain("SEARCH");
+    }
+  });
+
   test("serve a day field, whatever their time", async () => {
     const Log = logOf(undefined, z.iso.date());
     const db = await imported(logSql("DATETIME", ["2024-03-01 10:00:00", "2024-03-01 00:00:00"]), [Log]);

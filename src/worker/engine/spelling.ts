@@ -19,6 +19,11 @@ function spellText(date: Date, { separator, digits, keepsZero, zone, bareDays }:
   return `${day}${separator}${clock}${shown}${zone}`;
 }
 
+/** Whether a text has the column's separator, and more than a field would write: microseconds, or an offset. */
+function isFromRow(value: SqlValue, { separator }: TextSpelling): boolean {
+  return typeof value === "string" && value[10] === separator && /\.\d{4}|:.*[+-]/.test(value);
+}
+
 /** `value` is encoded by its field. It throws a `Misfit` for one that the column would not give back. */
 export function respell(value: SqlValue, { spelling, storage }: ColumnFacts): SqlValue {
   if (value === null || !spelling) return value;
@@ -35,6 +40,8 @@ export function respell(value: SqlValue, { spelling, storage }: ColumnFacts): Sq
   // SQLite itself would round a real that it turns into text.
   if (spelling === "digits" || spelling === "decimal")
     return spelling === "decimal" && Number.isSafeInteger(value) ? `${value}.0` : String(value);
+  // A value that comes from a row keeps its microseconds and its zone.
+  if (spelling === "unix" ? typeof value === "number" : isFromRow(value, spelling)) return value;
   const date = DATE_CODECS.date[storage as DateStorage].decode(value) as Date;
   return spelling === "unix" ? date.getTime() / 1000 : spellText(date, spelling);
 }

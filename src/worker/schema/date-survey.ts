@@ -31,9 +31,11 @@ export function sortDates(values: readonly SqlValue[]): DateSample {
 /** As seconds, this lies in the year 5138, and as milliseconds in 1973. */
 export const LEAST_MILLISECONDS = 1e11;
 
-/** The last days of the year 9999 and the limits of `Date`, which programs use for "never". */
+/** Programs say "never" with the turn of a distant year, or with the limits of `Date`. */
 function isSentinel(seconds: number): boolean {
-  return Math.abs(seconds - 253_402_300_800) < 200_000 || Math.abs(seconds) === 8.64e12;
+  if (Math.abs(seconds) === 8.64e12) return true;
+  const isDistant = seconds >= LEAST_MILLISECONDS && seconds < 253_402_400_000;
+  return isDistant && /-(12-31|01-01)T/.test(new Date(seconds * 1000).toISOString());
 }
 
 /** Whether the numbers are plainly not in the unit of the field. A zero fits every unit. */
@@ -90,6 +92,9 @@ export type Finder = (condition: (value: string) => string) => boolean;
 /** The facts for an indexed column whose every value is a number. */
 export function indexOfNumbers({ kind, storage }: ColumnSpec, some: Finder): ColumnFacts {
   const perDay = storage === "unix-ms" ? 86_400_000 : 86_400;
+  // Such values are what SQL compares dates as, so the index serves all that it would in a table of the library's.
+  if (kind === "date" && storage === "unix" && !some((value) => `round(${value} * 1000) / 1000 <> ${value}`))
+    return { converts: false };
   // Rows of the same day are ties, which the time of day must not break.
   const sorted = kind === "date" || !some((value) => `${value} % ${perDay} <> 0`);
   return { bounds: storage === "unix-ms" ? "unix-ms" : "unix", sorted };
@@ -99,7 +104,11 @@ export function indexOfNumbers({ kind, storage }: ColumnSpec, some: Finder): Col
  * The facts for an indexed column of text, whose later rows will have `spelling`. Text sorts by time if all of it has
  * one separator and is in UTC. A `Z` sorts after a full stop and after digits, so with it the width must be fixed too.
  */
-export function indexOfTexts({ kind }: ColumnSpec, spelling: TextSpelling, some: Finder): ColumnFacts {
+export function indexOfTexts(
+  { kind, storage }: ColumnSpec,
+  spelling: TextSpelling,
+  some: Finder,
+): ColumnFacts {
   const { separator, digits, keepsZero, zone, bareDays } = spelling;
   const clock = `????-??-??${separator}??:??:??`;
   const midnight = `????-??-??${separator}00:00:00${keepsZero ? `.${"0".repeat(digits)}` : ""}${zone}`;
@@ -112,6 +121,7 @@ export function indexOfTexts({ kind }: ColumnSpec, spelling: TextSpelling, some:
   const isUniform = !some(
     (value) => `NOT (${fits(value)}${bareDays ? ` OR ${value} GLOB '????-??-??'` : ""})`,
   );
+  if (isUniform && kind === "day" && storage === "iso" && bareDays) return { converts: false };
   if (isUniform)
     return {
       bounds: kind === "day" ? "days" : separator,

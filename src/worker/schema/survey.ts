@@ -221,6 +221,16 @@ class ColumnSurvey {
   }
 }
 
+/** A table or column that needs a missing module or collation has no facts. The statements that use it will fail. */
+function attempt<T>(look: () => T): T | undefined {
+  try {
+    return look();
+  } catch (error) {
+    if (error instanceof SqlExecutionError) return undefined;
+    throw error;
+  }
+}
+
 /** The facts of each model, by its name. With `isThorough`, columns without an index are read to their end too. */
 export function survey(
   runner: StatementRunner,
@@ -231,18 +241,13 @@ export function survey(
   const found = new Map<string, TableFacts>();
   for (const spec of specs) {
     if (!spec.model) continue;
-    let facts: TableFacts = [];
-    try {
-      const table = readTable(runner, objects, spec.name);
-      facts = spec.columns.map((column) => {
-        const stored = table && findColumn(table, column.name);
-        const ofColumn = stored && new ColumnSurvey(runner, spec, column, table, stored, isThorough).facts();
-        return ofColumn && { ...ofColumn, column: `${spec.name}.${column.name}` };
-      });
-    } catch (error) {
-      // A table that needs a missing module or collation fails in the statements that use it.
-      if (!(error instanceof SqlExecutionError)) throw error;
-    }
+    const table = attempt(() => readTable(runner, objects, spec.name));
+    const facts = spec.columns.map((column) => {
+      const stored = table && findColumn(table, column.name);
+      const ofColumn =
+        stored && attempt(() => new ColumnSurvey(runner, spec, column, table, stored, isThorough).facts());
+      return ofColumn && { ...ofColumn, column: `${spec.name}.${column.name}` };
+    });
     found.set(spec.model, facts.some(Boolean) ? facts : []);
   }
   return found;
