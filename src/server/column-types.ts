@@ -1,7 +1,7 @@
 // How each kind of field is kept in PostgreSQL, and converted from and to what SQLite stores.
-import type { Codec } from "../model/codecs.js";
+import { CODECS, type Codec } from "../model/codecs.js";
 import type { SqlValue } from "../sql/fragment.js";
-import { encodeBigint, encodeText, Misfit } from "../sql/values.js";
+import { encodeBigint, encodeBytes, encodeText, Misfit } from "../sql/values.js";
 import { MAX_ROW_BYTES } from "../sync-protocol/limits.js";
 import type { SyncedColumn } from "../sync-protocol/synced-tables.js";
 import { bytesToHex, hexToBytes, isUuid } from "../sync-protocol/values.js";
@@ -54,19 +54,19 @@ const INTEGER: ColumnType = {
 
 /** Its text is exact only while `extra_float_digits` is positive, which the handler and the triggers see to. */
 const REAL: ColumnType = plainType("double precision", {
-  toText: String,
+  toText: (stored) => String(CODECS.real.decode(stored)),
   fromText: Number,
   check: (column) => `${column} <> 'NaN'`,
 });
 
 const BOOLEAN: ColumnType = plainType("boolean", {
-  toText: (stored) => String(stored === 1),
+  toText: (stored) => String(CODECS.boolean.decode(stored)),
   fromText: (text) => Number(text === "true"),
 });
 
 const BYTES: ColumnType = {
   name: "bytea",
-  toText: (stored) => `\\x${bytesToHex(stored as Uint8Array)}`,
+  toText: (stored) => `\\x${bytesToHex(encodeBytes(stored))}`,
   select: (column) => `encode(${column}, 'hex')`,
   fromText: hexToBytes,
   parse: (text) => `decode(${text}, 'hex')`,
@@ -162,6 +162,7 @@ export function columnType({ codec, uuid, field }: SyncedColumn): ColumnType {
       return BOOLEAN;
     case "integer":
       return INTEGER;
+    // A custom storage is kept as its `encode` gives it.
     default:
       return BY_STORAGE[codec.type];
   }

@@ -2,7 +2,6 @@
 import type { Catalog } from "../model/catalog.js";
 import type { Codec } from "../model/codecs.js";
 import type { Field } from "../model/definition.js";
-import type { ForeignKeyOptions } from "../model/field-specs.js";
 import type { ManyToMany, Table } from "../model/table.js";
 import type { Schema } from "../model/zod-schema.js";
 import { referenceTo } from "../schema/column-spec.js";
@@ -66,7 +65,7 @@ function modelColumn(table: Table, field: Field): SyncedColumn {
   };
   if (!field.foreignKey) return column;
   const target = table.catalog.targetOf(table, field.foreignKey);
-  const options: ForeignKeyOptions & { toField?: string } = field.foreignKey.options;
+  const { options } = field.foreignKey;
   if (!target.definition.sync)
     throw new TypeError(
       `${label} points at ${target.definition.name}, which other devices lack. Sync it too.`,

@@ -206,6 +206,12 @@ test("models that cannot be synced are refused, with the reason", () => {
       define("Child", { task: AsyncForeignKey(Task), spaceId: z.string() }, { sync: { with: "task" } }),
       /needs the column space_id/,
     ],
+    [
+      define("Child", {
+        named: AsyncForeignKey(define("Named", { name: unique(z.string()) }), { toField: "name" }),
+      }),
+      /without toField/,
+    ],
     [define("Long", { ["é".repeat(32)]: z.string() }), /limit of 63 bytes/],
   ]) {
     expect(() => postgresSchema([model])).toThrow(reason);
