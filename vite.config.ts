@@ -8,8 +8,8 @@ const readable = Boolean(process.env.READABLE_BUILD);
 
 /** Travels with the worker into an app's build, where the package's own files do not. */
 const NOTICE =
-  "/*! sqliter-web (MIT). Contains sql.js (MIT), Emscripten's runtime (MIT) and idb-keyval (Apache-2.0). " +
-  "See THIRD-PARTY-NOTICES.md in the package. */";
+  "/*! sqliter-web (MIT). Contains sql.js (MIT), Emscripten's runtime (MIT), " +
+  "@noble/ciphers (MIT) and idb-keyval (Apache-2.0). See THIRD-PARTY-NOTICES.md in the package. */";
 
 /** Leaves `new URL(…, import.meta.url)` for the app's bundler. Vite would inline the files here. */
 function keepAssetUrls(): Plugin {

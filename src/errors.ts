@@ -75,6 +75,11 @@ export class DatabaseCorruptError extends StorageError {
   override name = "DatabaseCorruptError";
 }
 
+/** The database is encrypted, and its key or passphrase is wrong or missing. Nothing stored was changed. */
+export class DatabaseKeyError extends SqliterError {
+  override name = "DatabaseKeyError";
+}
+
 /** A transaction was used after it ended, or could not commit and was rolled back. */
 export class TransactionError extends SqliterError {
   override name = "TransactionError";

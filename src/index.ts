@@ -11,6 +11,7 @@ export {
 export type { AsyncQueryBuilder } from "./api/builder.js";
 export type { DataAccess, ExecuteResult } from "./api/data-access.js";
 export { AsyncSqliterDB, type ReflectedModel, type StorageInfo } from "./api/database.js";
+export type { Encryption } from "./api/encryption.js";
 export type { AsyncLazyLoader } from "./api/lazy-loader.js";
 export type { AsyncManyToManyManager } from "./api/many-to-many-manager.js";
 export type { DatabaseOptions, Logger, Migration } from "./api/options.js";
@@ -24,6 +25,7 @@ export {
   DatabaseBusyError,
   DatabaseConnectionError,
   DatabaseCorruptError,
+  DatabaseKeyError,
   ForeignKeyConstraintError,
   InvalidFilterError,
   InvalidForeignKeyError,

@@ -1,7 +1,8 @@
 import { LimitExceededError } from "./errors.js";
 
-/** The whole file is held in memory, and a rebuild needs about as much again from a 2 GiB wasm heap. */
-export const MAX_DATABASE_BYTES: number = 2 ** 30;
+export const MAX_DATABASE_BYTES: number = 2 ** 32;
+/** The pages that a transaction changes are held in memory, and their old content in a wasm heap of 2 GiB. */
+export const MAX_TRANSACTION_BYTES: number = 2 ** 30;
 /** Bytes of a blob, or UTF-16 units of a text. */
 export const MAX_VALUE_LENGTH: number = 2 ** 27;
 /** Stays within SQLite's own JSON depth and within what Zod can recurse into. */
@@ -14,5 +15,9 @@ export function checkValueLength(length: number, subject: string): void {
 }
 
 export function databaseTooLarge(): LimitExceededError {
-  return new LimitExceededError("The database would be over the limit of 1 GiB.");
+  return new LimitExceededError("The database would be over the limit of 4 GiB.");
+}
+
+export function transactionTooLarge(): LimitExceededError {
+  return new LimitExceededError("The transaction would change more than the limit of 1 GiB. Split it up.");
 }

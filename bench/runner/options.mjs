@@ -2,7 +2,7 @@ import { parseArgs } from "node:util";
 import { CONTENDERS, OURS } from "../contenders.mjs";
 import { COMMON_WORKLOADS, WORKLOADS } from "../page/workloads/index.js";
 
-const SECTIONS = ["peers", "scaling", "main-thread", "unawaited", "live", "search", "types"];
+const SECTIONS = ["peers", "scaling", "main-thread", "unawaited", "live", "search", "sync-server", "types"];
 
 const FLAGS = {
   sections: { type: "string" },
@@ -63,7 +63,11 @@ function interpret(flags) {
       .map((size) => wholeNumber("sizes", size, 100))
       .sort((a, b) => a - b),
     chart: flags.chart,
-    bundled: [...new Set(sections.flatMap((name) => ({ peers: contenders, types: [] })[name] ?? [OURS]))],
+    bundled: [
+      ...new Set(
+        sections.flatMap((name) => ({ peers: contenders, "sync-server": [], types: [] })[name] ?? [OURS]),
+      ),
+    ],
   };
 }
 

@@ -8,7 +8,13 @@ import { Live } from "../live/live-query.js";
 import { RerunQueue } from "../live/rerun-queue.js";
 import { Catalog } from "../model/catalog.js";
 import { isInternalName } from "../model/naming.js";
-import { type Change, NO_TRANSACTION, type OpenOptions, type Statement } from "../protocol/messages.js";
+import {
+  type Change,
+  NO_TRANSACTION,
+  type OpenOptions,
+  type Secret,
+  type Statement,
+} from "../protocol/messages.js";
 import { ResultCache } from "../session/cache.js";
 import { DatabaseSession } from "../session/database-session.js";
 import type { Executor, LiveQuery } from "../session/executor.js";
@@ -22,6 +28,7 @@ import {
 } from "../session/transaction-session.js";
 import { UndoLogs } from "../session/undo-log.js";
 import { identity } from "../sql/fragment.js";
+import { secretOf } from "./encryption.js";
 import type { DatabaseOptions, Logger } from "./options.js";
 import { installAccessors } from "./relation-accessors.js";
 import { historyOf, outdatedGuard, upgrade } from "./upgrade.js";
@@ -79,6 +86,7 @@ export class Core implements Shared {
   readonly #waiting: Set<WaitingCall> = new Set();
   readonly #id: number = ++lastId;
   readonly #options: DatabaseOptions;
+  readonly #secret: Secret | null;
   readonly #hub: LiveHub = new LiveHub();
   readonly #reruns: RerunQueue = new RerunQueue(() => this.connection.hasAppCalls);
   #connection: Connection | undefined;
@@ -96,6 +104,7 @@ export class Core implements Shared {
     } = options;
     this.storedAs = name;
     this.#options = options;
+    this.#secret = secretOf(options.encryption ?? null);
     this.#log = (debug ?? logger) ? logTo(logger ?? console) : undefined;
     this.cache = new ResultCache({ maxSize, ttl, maxBytes: cacheMaxMemoryMb * 2 ** 20 });
     this.session = new DatabaseSession(
@@ -139,7 +148,7 @@ export class Core implements Shared {
   }
 
   /** Replaces the database by a file. It takes its place among the writes while the file is still being read. */
-  import(file: Promise<Uint8Array>, format?: "sql"): Promise<void> {
+  import(file: Promise<Uint8Array | Blob>, format?: "sql"): Promise<void> {
     file.catch(() => undefined);
     return this.#upgrade(this.session, { from: "file", file, format });
   }
@@ -185,7 +194,10 @@ export class Core implements Shared {
       });
       await this.connection.open({
         name,
+        handle: Math.random(),
         durability,
+        secret: this.#secret,
+        memoryMb: options.memoryMb ?? 64,
         busyTimeoutMs,
         autoCommit: options.autoCommit !== false,
         logging: Boolean(this.#log),

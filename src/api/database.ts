@@ -1,5 +1,5 @@
 // biome-ignore-all lint/complexity/noArguments: a rest parameter would make surplus arguments compile
-import { checkWrite } from "../arguments.js";
+import { checkRead, checkWrite } from "../arguments.js";
 import { destroyStored } from "../connection/destroy.js";
 import type { DatabaseEvents } from "../live/events.js";
 import { assembleDefinition } from "../model/build-definition.js";
@@ -13,6 +13,7 @@ import type { SqlValue } from "../sql/fragment.js";
 import { type AsyncBaseModel, createModelClass, type ModelStatics } from "./base-model.js";
 import { Core } from "./core.js";
 import { DataAccess } from "./data-access.js";
+import { type Encryption, secretOf } from "./encryption.js";
 import { checkName, checkOptions, type DatabaseOptions, MEMORY_NAME } from "./options.js";
 import { Reader } from "./reader.js";
 import { type ImportOptions, readSqliteFile } from "./sqlite-file.js";
@@ -91,7 +92,7 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
   }
 
   /**
-   * Removes a stored database. Tabs that have it open get an `error` event, and can still read their copy.
+   * Removes a stored database. Tabs that have it open get an `error` event, and can still read what they have in memory.
    *
    * @example
    * await AsyncSqliterDB.destroy("library");
@@ -217,6 +218,42 @@ export class AsyncSqliterDB extends DataAccess implements AsyncDisposable {
    */
   async export(): Promise<Uint8Array<ArrayBuffer>> {
     return (await this.#core.session.request("export", () => ({}))) as Uint8Array<ArrayBuffer>;
+  }
+
+  /**
+   * Like `export`, as a Blob. The file need not fit in memory.
+   *
+   * @example
+   * const link = URL.createObjectURL(await db.exportBlob());
+   */
+  async exportBlob(): Promise<Blob> {
+    return this.#core.session.request("exportBlob", () => ({}));
+  }
+
+  /**
+   * Reads and checks all that is stored. Rejects with `DatabaseCorruptError` if any of it is damaged.
+   *
+   * @example
+   * await db.verify({ onProgress: (done, total) => console.log(done / total) });
+   */
+  async verify(options?: { onProgress?(done: number, total: number): void }): Promise<void> {
+    checkRead("verify", arguments, 0, { onProgress: "function" });
+    await this.connect();
+    await new Promise((resolve, reject) =>
+      this.#core.connection.send("verify", {}, { resolve, reject, onProgress: options?.onProgress }),
+    );
+  }
+
+  /**
+   * Sets another passphrase or key, without rewriting the data. It also encrypts a plain database, and `null` decrypts.
+   *
+   * @example
+   * await db.changeEncryption({ passphrase: "correct horse battery staple" });
+   */
+  async changeEncryption(encryption: Encryption | null): Promise<void> {
+    checkWrite("changeEncryption", arguments, 1);
+    const secret = secretOf(encryption);
+    await this.#core.session.request("changeSecret", () => ({ secret }));
   }
 
   /**

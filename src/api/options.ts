@@ -3,6 +3,7 @@ import type { Model } from "../model/field-specs.js";
 import type { Durability } from "../protocol/messages.js";
 import { checkTtl } from "../query/query.js";
 import type { SqlValue } from "../sql/fragment.js";
+import type { Encryption } from "./encryption.js";
 import type { Transaction } from "./transaction.js";
 
 /** A step from one version of an app's schema to the next. */
@@ -52,6 +53,10 @@ export interface DatabaseOptions {
    * flushed to the disk too. `"deferred"`: at once, from memory; `flush()` waits until it is stored.
    */
   durability?: Durability;
+  /** Encrypts all that is stored. A plain database that is opened with it gets encrypted. */
+  encryption?: Encryption | null;
+  /** The most that a tab keeps in memory of the stored file, in MiB; 64 by default. */
+  memoryMb?: number;
   /** With `false`, writes gather until `commit()` or `rollback()`. */
   autoCommit?: boolean;
   /** Starts empty: whatever is stored under this name is deleted. */
@@ -94,6 +99,8 @@ const OPTION_TYPES: Record<keyof DatabaseOptions, OptionTypes[string]> = {
   migrations: "any",
   populate: "function",
   durability: "any",
+  encryption: "any",
+  memoryMb: "number",
   autoCommit: "boolean",
   reset: "boolean",
   debug: "boolean",
@@ -113,7 +120,7 @@ export function checkOptions(options: DatabaseOptions): void {
   if (!["normal", "strict", "deferred"].includes(durability)) {
     throw new RangeError('durability is "normal", "strict" or "deferred".');
   }
-  for (const name of ["cacheMaxSize", "cacheMaxMemoryMb"] as const) {
+  for (const name of ["cacheMaxSize", "cacheMaxMemoryMb", "memoryMb"] as const) {
     if (!((options[name] ?? 1) > 0)) throw new RangeError(`${name} must be more than 0.`);
   }
   if (cacheTtl !== undefined) checkTtl(cacheTtl);

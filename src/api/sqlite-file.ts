@@ -10,11 +10,11 @@ export interface ImportOptions {
 
 const PIECE_BYTES: number = 2 ** 22;
 
-/** Returns a copy of the file's bytes, which the worker may keep. */
+/** Returns what the worker may keep: a Blob as it is, or a copy of bytes. */
 export async function readSqliteFile(
   source: Uint8Array | ArrayBuffer | Blob,
   { onProgress }: ImportOptions,
-): Promise<Uint8Array> {
+): Promise<Uint8Array | Blob> {
   if (
     !/^(Uint8Array|ArrayBuffer|Blob|File)$/.test(
       (source as Uint8Array | undefined)?.[Symbol.toStringTag] ?? "",
@@ -22,13 +22,13 @@ export async function readSqliteFile(
   ) {
     throw new TypeError("import takes a Uint8Array, an ArrayBuffer or a Blob.");
   }
-  const total = "size" in source ? source.size : source.byteLength;
+  const isBlob = "size" in source;
+  const total = isBlob ? source.size : source.byteLength;
   if (total > MAX_DATABASE_BYTES) throw databaseTooLarge();
-  const file = new Uint8Array(total);
-  for (let start = 0; start < total; start += PIECE_BYTES) {
-    const piece = source.slice(start, start + PIECE_BYTES);
-    file.set(new Uint8Array("size" in piece ? await piece.arrayBuffer() : (piece as ArrayBuffer)), start);
-    onProgress?.(Math.min(total, start + PIECE_BYTES), total);
+  const file = isBlob ? source : new Uint8Array("buffer" in source ? source : source.slice(0));
+  for (let start = 0; onProgress && start < total; start += PIECE_BYTES) {
+    if (isBlob) await source.slice(start, start + PIECE_BYTES).arrayBuffer();
+    onProgress(Math.min(total, start + PIECE_BYTES), total);
   }
   return file;
 }

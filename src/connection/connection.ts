@@ -32,6 +32,7 @@ export interface Handlers<T> {
   reject(error: unknown): void;
   /** Gets the pieces of a long read. */
   onRows?(values: SqlValue[]): void;
+  onProgress?(done: number, total: number): void;
   /** Gives the answer to a question. If it throws, the request fails with that error. */
   onQuestion?(question: Question): unknown;
   /** Marks a live query's request, as against a call of the app's own. */
@@ -45,7 +46,7 @@ interface Call {
   failure?: { error: unknown };
 }
 
-const WRITES: readonly RequestName[] = ["write", "schema", "commit", "flush", "close"];
+const WRITES: readonly RequestName[] = ["write", "schema", "commit", "changeSecret", "flush", "close"];
 /** Fewer ids to forget wait for the next request, and so cost no message of their own. */
 const MAX_WAITING_IDS = 1000;
 
@@ -96,12 +97,12 @@ export class Connection {
   }
 
   async open(options: OpenOptions): Promise<void> {
-    await this.request("open", options);
+    const opening = this.request("open", options);
+    // Listening starts before the worker loads, so that no commit falls between the two.
+    if (options.name !== null)
+      this.#presence = new PagePresence(options.name, options, (op) => this.#outbox.add({ op }));
+    await opening;
     this.#opened = true;
-    if (options.name === null) return;
-    this.#presence = new PagePresence(options.name, (active) => {
-      this.request("presence", { active }).catch(() => undefined);
-    });
   }
 
   send<N extends RequestName>(op: N, args: Requests[N][0], handlers: Handlers<Requests[N][1]>): void {
@@ -178,6 +179,10 @@ export class Connection {
     try {
       if (reply.type === "rows") {
         handlers.onRows?.(unpackRows(reply.piece));
+        return;
+      }
+      if (reply.type === "progress") {
+        handlers.onProgress?.(reply.done, reply.total);
         return;
       }
       if (reply.type === "done") handlers.resolve(reply.value as never);

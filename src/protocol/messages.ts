@@ -25,11 +25,18 @@ export interface Result {
 /** How soon a write resolves. See the `durability` option. */
 export type Durability = "normal" | "strict" | "deferred";
 
+/** A passphrase, or a key. */
+export type Secret = string | Uint8Array<ArrayBuffer> | CryptoKey;
+
 export interface OpenOptions {
   /** `null` for a database that is never stored. */
   name: string | null;
+  /** A random number that tells this handle's announcements from those of others. */
+  handle: number;
   wasm: string | Uint8Array;
   durability: Durability;
+  secret: Secret | null;
+  memoryMb: number;
   busyTimeoutMs: number;
   autoCommit: boolean;
   /** Whether the page wants to hear of each statement. */
@@ -80,10 +87,11 @@ export interface Requests {
   commit: [{ transaction: TransactionId }, boolean];
   rollback: [{ transaction: TransactionId }, undefined];
   export: [object, Uint8Array];
+  exportBlob: [object, Blob];
+  verify: [object, undefined];
+  changeSecret: [{ secret: Secret | null }, undefined];
   size: [object, number];
   flush: [object, undefined];
-  /** The page is about to be frozen, or is back. */
-  presence: [{ active: boolean }, undefined];
   close: [object, undefined];
 }
 
@@ -96,8 +104,8 @@ export interface Questions extends WriteQuestions {
   defaults: [{ table: string; column: string; count: number }, TableSpec[]];
   /** What a migration makes of a batch of rows. */
   rewrite: [RowToRewrite[], NewRow[]];
-  /** The bytes to import. */
-  file: [object, Uint8Array];
+  /** The file to import. */
+  file: [object, Uint8Array | Blob];
 }
 
 export type Topic = keyof Questions;
@@ -108,6 +116,9 @@ export type PageMessage =
   | Request
   /** Without a value, the page has an error of its own, and the request is to fail. */
   | { op: "answer"; question: number; answer?: { value: unknown } }
+  /** Other tabs may have committed, or the page is about to be frozen. */
+  | { op: "look" }
+  | { op: "pause" }
   | { op: "layout"; layout: TableLayout }
   /** No write that is still open concerns the instances with these ids. */
   | { op: "forget"; ids: number[] };
@@ -145,8 +156,12 @@ export type Reply =
   | { type: "done"; id: number; value: unknown }
   | { type: "failed"; id: number; failure: Failure }
   | { type: "rows"; id: number; piece: PackedRows }
+  | { type: "progress"; id: number; done: number; total: number }
   | ({ type: "question"; id: number; number: number } & Question)
   | Notice;
+
+/** A writer announces at most one commit in this time. */
+export const ANNOUNCEMENT_GAP_MS = 20;
 
 /** What tabs say to each other about the write lock. */
 export type LockMessage = { type: "want" } | { type: "alive"; idleMs?: number };

@@ -1,12 +1,27 @@
-import { DatabaseConnectionError, SchemaVersionError, SqlExecutionError } from "../errors.js";
+import {
+  DatabaseConnectionError,
+  DatabaseKeyError,
+  SchemaVersionError,
+  SqlExecutionError,
+  TransactionError,
+} from "../errors.js";
 import { toFailure } from "../protocol/failure.js";
-import type { Notice, OpenOptions, Requests } from "../protocol/messages.js";
+import {
+  NO_TRANSACTION,
+  type Notice,
+  type OpenOptions,
+  type Requests,
+  type Secret,
+} from "../protocol/messages.js";
 import { Engine, type StatementLog } from "./engine/engine.js";
-import { loadRuntime, type Runtime } from "./engine/runtime.js";
+import { loadRuntime } from "./engine/runtime.js";
+import { blobOfFile } from "./pages/blobs.js";
+import { type MemoryBudget, shareOut } from "./pages/memory-budget.js";
 import type { Touched } from "./pages/touched.js";
 import { type FileStore, type FileStoreOwner, memoryStore } from "./storage/file-store.js";
 import { Replica } from "./storage/replica.js";
-import type { Caller } from "./writes/job.js";
+import type { Asked, Caller, Steps, WriteContext } from "./writes/job.js";
+import { transactionEnded } from "./writes/open-transactions.js";
 import { type Journal, PendingRows } from "./writes/pending-rows.js";
 import { submitWrite } from "./writes/run-write.js";
 import type { WriteResources } from "./writes/running-write.js";
@@ -20,6 +35,11 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
   readonly store: FileStore;
   readonly #options: OpenOptions;
   readonly #notify: (notice: Notice) => void;
+  readonly #budget: MemoryBudget;
+  /** The exports under way, which `close` waits for. */
+  #exports: Promise<unknown> = Promise.resolve();
+  /** Whether other tabs have committed since the guard last ran. */
+  #isGuardDue = false;
   #engine: Engine | undefined;
   #queue: WriteQueue | undefined;
   #holdsLock = false;
@@ -32,7 +52,11 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
         "IndexedDB is not available here, so a named database cannot be stored.",
       );
     }
-    this.store = options.name === null ? memoryStore(this) : new Replica(options.name, options, this);
+    this.#budget = shareOut(options.memoryMb);
+    this.store =
+      options.name === null
+        ? memoryStore(this)
+        : new Replica(options.name, options, this.#budget.segmentCacheBytes, this);
   }
 
   get engine(): Engine {
@@ -47,15 +71,46 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
     return this.queue.journal;
   }
 
-  /** Compiles the wasm while the segments load. */
+  /** Compiles the wasm while the log loads. */
   async open(): Promise<void> {
     const { store } = this;
-    const loading = store instanceof Replica ? store.open(this.#options.reset) : undefined;
-    const [runtime]: [Runtime, unknown] = await Promise.all([loadRuntime(this.#options.wasm), loading]);
+    const { wasm, reset, secret, logging } = this.#options;
+    const [runtime] = await Promise.all([loadRuntime(wasm), store.open(reset)]);
     const log: StatementLog = ({ sql, params }, ms) =>
       this.#notify({ type: "statement", statement: { sql, params }, ms });
-    this.#engine = new Engine(runtime, store.draft, store.visible, this.#options.logging ? log : undefined);
+    this.#engine = new Engine(runtime, store.draft, store.visible, this.#budget, logging ? log : undefined);
     this.#queue = new WriteQueue(this.#engine, store, this.#options, this.#notify);
+    if (!store.needsRewriting) return;
+    // A reset is a commit itself, and has no use for the old content.
+    if (reset) return store.changeSecretWithNextCommit(secret);
+    await this.changeSecret(secret).catch((error: unknown) => {
+      // Without room or the lock, an old format can still be read. Each write tries the conversion again.
+      if (secret !== null || error instanceof DatabaseKeyError) throw error;
+    });
+  }
+
+  /** It takes its place among the writes, as a commit that changes no row. */
+  async changeSecret(secret: Secret | null): Promise<void> {
+    const { store } = this;
+    // biome-ignore lint/correctness/useYield: it has nothing to ask the page
+    function* run({ transaction }: WriteContext): Steps<void> {
+      if (transaction !== NO_TRANSACTION)
+        throw new TransactionError("Call commit() or rollback() before changeEncryption().");
+      store.changeSecretWithNextCommit(secret);
+    }
+    await new Promise((resolve, reject) => {
+      const caller = { resolve, reject, ask: (): Asked<never> => ({}) };
+      this.queue.submit(NO_TRANSACTION, { kind: "write", runsAlone: true, run }, caller);
+    });
+    await store.sweep();
+  }
+
+  exportBlob(): Promise<Blob> {
+    const blob = this.store
+      .snapshotIfLarge()
+      .then((snapshot) => (snapshot?.size ? blobOfFile(snapshot) : new Blob([this.engine.export()])));
+    this.#exports = Promise.allSettled([this.#exports, blob]).then(() => undefined);
+    return blob;
   }
 
   write(request: Requests["write"][0], caller: Caller): void {
@@ -69,6 +124,7 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
 
   async close(): Promise<void> {
     await this.#queue?.close();
+    await this.#exports;
     await this.store.close().finally(() => this.#engine?.reconnect());
   }
 
@@ -85,8 +141,13 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
     if (!engine) return;
     if (!tables && source === "elsewhere") engine.reconnect();
     else if (!tables) engine.reconnectSnapshot();
-    if (source === "elsewhere") this.#checkGuard();
+    this.#isGuardDue ||= source === "elsewhere";
     this.#notify({ type: "change", change: { tables: tables ?? this.#tableNames(), everything: !tables } });
+  }
+
+  onCaughtUp(): void {
+    if (this.#isGuardDue) this.#checkGuard();
+    this.#isGuardDue = false;
   }
 
   onAbort(error: Error, rewound: boolean): void {
@@ -107,9 +168,14 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
   #tableNames(): string[] {
     try {
       return this.engine.committed.tableNames;
-    } catch {
+    } catch (error) {
+      this.#noteFailedRead(error);
       return [];
     }
+  }
+
+  #noteFailedRead(error: unknown): void {
+    if (!this.engine.survives(error)) this.queue.abort(transactionEnded(error), false);
   }
 
   #checkGuard(): void {
@@ -119,6 +185,7 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
     } catch (error) {
       // The guard's table need not exist.
       if (error instanceof SqlExecutionError) return;
+      this.#noteFailedRead(error);
       throw error;
     }
     this.queue.refusal = new SchemaVersionError(

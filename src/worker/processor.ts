@@ -1,19 +1,12 @@
 import { toFailure } from "../protocol/failure.js";
 import { NO_TRANSACTION, type PageMessage, type Reply, type Request } from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
-import { restoreDump } from "./dump/restore-dump.js";
+import { fileToImport } from "./file-to-import.js";
 import { OpenDatabase } from "./open-database.js";
-import { acceptFile } from "./schema/imported-file.js";
+import type { Pages } from "./pages/pages.js";
 import { handleSchemaRequest } from "./schema-requests.js";
-import { type Asked, answerTo, type Caller, type Steps } from "./writes/job.js";
+import type { Asked, Caller, Steps } from "./writes/job.js";
 import { TableShape } from "./writes/table-shape.js";
-
-function* readFile(caller: Caller, { engine }: OpenDatabase, isDump: boolean): Steps<Uint8Array> {
-  const bytes = yield* answerTo(caller.ask("file", {}));
-  const file = isDump ? restoreDump(engine.runtime, bytes) : bytes;
-  acceptFile(file);
-  return file;
-}
 
 /**
  * Answers the page's requests. It needs no worker, so Node runs it in the caller's own thread. Apps need not call it.
@@ -53,7 +46,7 @@ export function createProcessor(
   }
 
   function handle({ id, op, args }: Request, caller: Caller): void {
-    const answer = (promise: Promise<void>): void => void promise.then(caller.resolve, caller.reject);
+    const answer = (promise: Promise<unknown>): void => void promise.then(caller.resolve, caller.reject);
     switch (op) {
       case "open":
         database = new OpenDatabase(args, (notice) =>
@@ -76,9 +69,7 @@ export function createProcessor(
         break;
       case "begin": {
         const read =
-          args.from === "file"
-            ? (): Steps<Uint8Array> => readFile(caller, database, args.format === "sql")
-            : undefined;
+          args.from === "file" ? (): Steps<Pages> => fileToImport(database, caller, args.format) : undefined;
         database.queue.submit(args.transaction, { ...args, kind: op, id, readFile: read }, caller);
         break;
       }
@@ -92,11 +83,17 @@ export function createProcessor(
       case "export":
         caller.resolve(database.engine.export());
         break;
+      case "exportBlob":
+        answer(database.exportBlob());
+        break;
+      case "verify":
+        answer(database.store.verify((done, total) => sendNow({ type: "progress", id, done, total })));
+        break;
+      case "changeSecret":
+        answer(database.changeSecret(args.secret));
+        break;
       case "size":
         caller.resolve(database.store.visible.size);
-        break;
-      case "presence":
-        caller.resolve(database.store.setActive(args.active));
         break;
       case "flush":
         answer(database.flush());
@@ -109,6 +106,8 @@ export function createProcessor(
   function receive(message: PageMessage): void {
     if (message.op === "layout") database.tables.set(message.layout.id, new TableShape(message.layout));
     else if (message.op === "forget") database.pendingRows.forget(message.ids);
+    else if (message.op === "look") database?.store.lookForCommits();
+    else if (message.op === "pause") database?.store.pause();
     else if (message.op === "answer") {
       (questions.get(message.question) as Asked).answer = message.answer ?? "failed";
       questions.delete(message.question);

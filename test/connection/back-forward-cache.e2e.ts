@@ -4,14 +4,17 @@ import { addNote, beginWithNote, openNotes, storedNotes } from "../support/e2e/n
 
 const browser = useBrowser({ ignoreDefaultArgs: ["--disable-back-forward-cache"] });
 
-/** Leaves the page, runs `meanwhile` and goes back. Gives whether the page came from the cache. */
+/** Leaves the page, runs `meanwhile` and goes back. Gives `true` if the page came from the cache, and else why not. */
 async function leaveAndReturn(tab, meanwhile) {
   await tab.evaluate(() => addEventListener("pageshow", () => Object.assign(globalThis, { restored: true })));
   await tab.goto(`${browser.profile.origin}/blank`);
   await meanwhile();
   await tab.goBack({ waitUntil: "commit" });
   await eventually(tab, () => typeof lib).toBe("object");
-  return tab.evaluate(() => globalThis.restored === true);
+  return tab.evaluate(
+    () =>
+      globalThis.restored ?? JSON.stringify(performance.getEntriesByType("navigation")[0].notRestoredReasons),
+  );
 }
 
 test("an idle page enters the cache, stays there while another tab writes, and resumes up to date", async () => {

@@ -27,6 +27,7 @@ test("the notices name what is bundled, at the bundled versions, with the licenc
   const versionOf = (name) => JSON.parse(read(CHECKOUT, "node_modules", name, "package.json")).version;
   const listed = (name) => notices.match(new RegExp(`\\[${name}\\]\\S+ ([\\d.]+)`))[1];
   expect(listed("sql.js")).toBe(versionOf("sql.js"));
+  expect(listed("@noble/ciphers")).toBe(versionOf("@noble/ciphers"));
   expect(listed("idb-keyval")).toBe(versionOf("idb-keyval"));
   expect(read(installed, "dist/sqlite.wasm").includes(`${listed("SQLite")}\0`)).toBe(true);
   for (const text of ["Emscripten authors", "Permission is hereby granted", "END OF TERMS AND CONDITIONS"]) {

@@ -42,7 +42,9 @@ test.each([
 test("a file that the models do not fit, one over the limit and a string are refused too", async () => {
   const { db } = await openLibrary();
   await expect(db.import(plainFile("CREATE TABLE books (isbn)"))).rejects.toThrow(SchemaMismatchError);
-  await expect(db.import(new Uint8Array(2 ** 30 + 1))).rejects.toThrow(LimitExceededError);
+  await expect(
+    db.import(Object.defineProperty(new Blob([]), "size", { value: 2 ** 32 + 1 })),
+  ).rejects.toThrow(LimitExceededError);
   await expect(db.import("library.db")).rejects.toThrow(TypeError);
   expect(await db.select(Book).count()).toBe(4);
 });

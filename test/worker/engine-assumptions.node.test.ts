@@ -6,7 +6,7 @@ import { Prepared } from "../../src/worker/engine/prepared";
 import { loadRuntime } from "../../src/worker/engine/runtime";
 import { SqliteConnection } from "../../src/worker/engine/sqlite-connection";
 import { Vfs } from "../../src/worker/engine/vfs";
-import { Image, Layer } from "../../src/worker/pages/pages";
+import { BytesFile, EMPTY_FILE, Layer } from "../../src/worker/pages/pages";
 
 const root = new URL("../../", import.meta.url);
 const runtime = await loadRuntime(readFileSync(new URL("dist/sqlite.wasm", root)));
@@ -14,7 +14,7 @@ const { sqlite } = runtime;
 
 /** A file in memory whose calls can be watched. */
 function newFile() {
-  const pages = new Layer(new Image(4096));
+  const pages = new Layer(EMPTY_FILE);
   return {
     pages,
     writable: true,
@@ -109,7 +109,7 @@ describe("the file", () => {
   test("holds the whole of a commit when COMMIT returns", () => {
     const { file } = connect(`CREATE TABLE t (a); ${FILL}`);
     const copy = newFile();
-    copy.pages.replace(file.pages.slice(0, file.size));
+    copy.pages.replace(new BytesFile(file.pages.slice(0, file.size)));
     expect(connect("", copy).run("SELECT count(*) FROM t")).toEqual([500]);
   });
 
@@ -210,7 +210,7 @@ describe("statements", () => {
     const { file, run, command } = connect("CREATE TABLE t (a)");
     expect(() => run("SELECT zeroblob(2e9)")).toThrow("over a limit of SQLite");
     command("PRAGMA max_page_count = 2");
-    expect(() => run(FILL)).toThrow("over the limit of 1 GiB");
+    expect(() => run(FILL)).toThrow("over the limit of 4 GiB");
     file.pages.write(new Uint8Array(100).fill(255), 4096);
     expect(() => connect("SELECT * FROM t", file)).toThrow("damaged: database disk image is malformed");
     file.pages.write(new Uint8Array(16), 0);

@@ -1,11 +1,11 @@
 import { expect, test } from "vitest";
-import { freshName, LONG, load, sleep, soaking, useBrowser } from "../support/e2e";
+import { freshName, LONG, load, STORAGES, sleep, soaking, useBrowser } from "../support/e2e";
 import { processOf } from "../support/e2e/tab-control";
 
 const browser = useBrowser();
 
-/** For each of the three victims. */
-const ROUNDS = soaking ? 67 : 2;
+/** For each of the three victims, plain and encrypted. */
+const ROUNDS = soaking ? 84 : 1;
 /** Keeps the file, which each round checks in full, from growing without end. */
 const ROUNDS_PER_DATABASE = 10;
 
@@ -36,16 +36,16 @@ const MOMENTS = [
 const REPORT_SEGMENTS = `
   const { put } = IDBObjectStore.prototype;
   IDBObjectStore.prototype.put = function (value, key) {
-    if (key[0] === "segment") console.debug("writing segments");
+    if (key[0] === "blob") console.debug("writing segments");
     return put.call(this, value, key);
   };`;
 
 /** Opens the database in a new tab, and checks it against what callers were told. */
-async function reopen(name, told, durability) {
+async function reopen(name, told, storage, durability) {
   await browser.profile.closeTabs();
   const tab = await browser.profile.tab();
   await load(tab, "worker/kill.page.ts");
-  const options = { durability, prelude: REPORT_SEGMENTS };
+  const options = { ...storage, durability, prelude: REPORT_SEGMENTS };
   const { rows, verdict } = await tab.evaluate((args) => inspect(...args), [name, options]);
   const found = new Set(rows.map(({ batch }) => String(batch)));
   expect({
@@ -58,9 +58,10 @@ async function reopen(name, told, durability) {
   return tab;
 }
 
+let kills = 0;
+
 async function writeAndKill(tab, victim, round, told) {
-  const { focus, cue, withinMs } =
-    MOMENTS[(2 * Object.keys(VICTIMS).indexOf(victim) + round) % MOMENTS.length];
+  const { focus, cue, withinMs } = MOMENTS[kills++ % MOMENTS.length];
   const strike = await VICTIMS[victim](tab);
   await new Promise((resolve) => {
     let started = false;
@@ -76,21 +77,27 @@ async function writeAndKill(tab, victim, round, told) {
   await strike();
 }
 
-test.each(Object.keys(VICTIMS))(
-  "killing the %s loses no acknowledged write and leaves no half",
+test.each(Object.keys(VICTIMS).flatMap((victim) => STORAGES.map((storage) => [victim, ...storage])))(
+  "killing the %s of a database that is %s loses no acknowledged write and leaves no half",
   LONG,
-  async (victim) => {
+  async (victim, kind, storage) => {
     let acknowledged = 0;
     for (let round = 0; round < ROUNDS; ) {
       const name = freshName();
       const told = { resolved: [], rejected: [], failed: [] };
       for (const end = Math.min(ROUNDS, round + ROUNDS_PER_DATABASE); round < end; round++) {
-        await writeAndKill(await reopen(name, told, round % 2 ? "strict" : "normal"), victim, round, told);
+        await writeAndKill(
+          await reopen(name, told, storage, round % 2 ? "strict" : "normal"),
+          victim,
+          round,
+          told,
+        );
       }
-      await reopen(name, told, "normal");
+      await reopen(name, told, storage, "normal");
       acknowledged += told.resolved.length;
     }
     expect(acknowledged).toBeGreaterThanOrEqual(4 * ROUNDS);
-    if (soaking) console.log(`${ROUNDS} kills of the ${victim}, ${acknowledged} acknowledged writes`);
+    if (soaking)
+      console.log(`${ROUNDS} kills of the ${victim}, ${kind}, ${acknowledged} acknowledged writes`);
   },
 );

@@ -31,7 +31,7 @@ const WRITES = {
     await copy.bulkInsert(rowsOf(batch, 50));
     const file = await copy.export();
     await copy.close();
-    await db.import(file);
+    await db.import(new Blob([file]));
   },
   /** Rejects, so its batch must never be found. */
   rollback: (batch) =>
@@ -54,7 +54,7 @@ async function write(kind) {
 Object.assign(globalThis, {
   /** Opens the database, and gives its batches and SQLite's verdict on it. */
   async inspect(name, options) {
-    await openDb(name, { models, ...options });
+    await openDb(name, { models, populate: (tx) => fill(2, 0, tx), ...options });
     const { rows } = await db.execute("SELECT batch, count(*) = size AS whole FROM entries GROUP BY batch");
     return { rows, verdict: await column("PRAGMA integrity_check") };
   },

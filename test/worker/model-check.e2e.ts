@@ -1,6 +1,6 @@
 import fc from "fast-check";
 import { test } from "vitest";
-import { freshName, LONG, load, soaking, useBrowser } from "../support/e2e";
+import { freshName, LONG, load, STORAGES, soaking, useBrowser } from "../support/e2e";
 
 const browser = useBrowser();
 
@@ -24,22 +24,22 @@ const step = fc.oneof(
 );
 const durability = fc.constantFrom("normal", "strict", "deferred");
 
-test(
-  "random writes, rollbacks, checkpoints and reopens on two handles give what plain sql.js gives",
+test.each(STORAGES)(
+  "random writes, rollbacks, checkpoints and reopens on two handles, %s, give what plain sql.js gives",
   LONG,
-  async () => {
+  async (kind, storage) => {
     const tab = await browser.profile.tab();
     await tab.addScriptTag({ url: "/node_modules/sql.js/dist/sql-wasm.js" });
     await load(tab, "worker/model-check.page.ts");
     const run = (durabilities, steps) =>
-      tab.evaluate((args) => runSteps(args), { name: freshName(), durabilities, steps });
+      tab.evaluate((args) => runSteps(args), { name: freshName(), storage, durabilities, steps });
     await fc.assert(
       fc.asyncProperty(
         fc.tuple(durability, durability),
         fc.array(step, { minLength: STEPS, maxLength: STEPS }),
         run,
       ),
-      { seed: Number(process.env.SEED ?? 1), numRuns: soaking ? 50 : 2, endOnFailure: true },
+      { seed: Number(process.env.SEED ?? 1) + kind.length, numRuns: soaking ? 25 : 1, endOnFailure: true },
     );
   },
 );

@@ -26,13 +26,16 @@ function same(what, actual, expected) {
 }
 
 class Run {
-  constructor(name, durabilities, SQL) {
-    Object.assign(this, { name, durabilities, plain: new SQL.Database(), handles: [] });
+  constructor(name, storage, durabilities, SQL) {
+    Object.assign(this, { name, storage, durabilities, plain: new SQL.Database(), handles: [] });
   }
 
   async open(at) {
     await this.handles[at]?.close();
-    this.handles[at] = await AsyncSqliterDB.create(this.name, { durability: this.durabilities[at] });
+    this.handles[at] = await AsyncSqliterDB.create(this.name, {
+      ...this.storage,
+      durability: this.durabilities[at],
+    });
   }
 
   /** Runs a statement on both sides, where it must succeed or fail alike. */
@@ -68,7 +71,7 @@ class Run {
       transaction: () => this.nest(db, levels),
       reopen: () => this.open(at),
       vacuum: () => this.both(db, "VACUUM"),
-      import: () => db.import(this.plain.export()),
+      import: () => db.import(at ? new Blob([this.plain.export()]) : this.plain.export()),
       checkpoint: async () => {
         await this.both(db, "CREATE TABLE IF NOT EXISTS ballast (id INTEGER PRIMARY KEY, bytes BLOB)");
         await churn(4, db);
@@ -88,9 +91,10 @@ class Run {
   }
 }
 
-globalThis.runSteps = async ({ name, durabilities, steps }) => {
+globalThis.runSteps = async ({ name, storage, durabilities, steps }) => {
   const run = new Run(
     name,
+    storage,
     durabilities,
     await initSqlJs({ locateFile: (file) => `/node_modules/sql.js/dist/${file}` }),
   );

@@ -182,7 +182,7 @@ test("a stale tab that dies before it can remove its record harms nobody", async
   expect(await storedNotes(other, name)).toEqual(["meanwhile"]);
 });
 
-test("a tab that opens while its segments are being replaced reads the new ones", async () => {
+test("a tab that opens while its segments are being replaced and swept reads them all the same", async () => {
   const { name, tab: writer } = await openNotes(browser.profile);
   const fill = (letter) =>
     attempt(writer, `REPLACE INTO notes (rowid, text) VALUES (1, printf('%.1200000c', '${letter}'))`);
@@ -214,6 +214,7 @@ test("a tab that opens while its segments are being replaced reads the new ones"
   await writer.evaluate(() => db.close());
   await reader.workers()[0].evaluate(() => goOn());
   expect(await opening).toBe("ok");
+  await reader.evaluate(() => db.flush());
   expect(await notesIn(reader)).toEqual(["b".repeat(1_200_000)]);
 });
 

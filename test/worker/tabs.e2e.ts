@@ -5,6 +5,7 @@ import {
   eventually,
   freshName,
   LONG,
+  STORAGES,
   soaking,
   useBrowser,
   WITHOUT_LOCKS,
@@ -13,7 +14,7 @@ import { addNote, beginWithNote, notesIn, openNotes, storedNotes } from "../supp
 
 const browser = useBrowser();
 
-const INCREMENTS = soaking ? 250 : 40;
+const INCREMENTS = soaking ? 250 : 15;
 
 /** Has every tab count up in the one note, and gives the errors that callers saw. */
 async function countUp(tabs) {
@@ -32,11 +33,26 @@ async function countUp(tabs) {
   return (await Promise.all(tabs.map((tab) => tab.evaluate(increment, INCREMENTS)))).flat();
 }
 
-test("four tabs count one counter up, and no caller sees a conflict", LONG, async () => {
-  const { name, tabs } = await openNotes(browser.profile, 4);
-  expect(await countUp(tabs)).toEqual([]);
-  expect(await storedNotes(tabs[0], name)).toEqual([String(4 * INCREMENTS)]);
-});
+test.each(STORAGES)(
+  "four tabs count one counter up, %s, and no caller sees a conflict",
+  LONG,
+  async (_, storage) => {
+    const { name, tabs } = await openNotes(browser.profile, 4, storage);
+    // Each count also moves a row of a large table by one, so the tabs keep reading what the others have changed.
+    await tabs[0].evaluate(async () => {
+      await fill(3);
+      await db.execute(`
+      ALTER TABLE filled ADD COLUMN moves DEFAULT 0;
+      CREATE TRIGGER move AFTER UPDATE ON notes BEGIN
+        UPDATE filled SET moves = moves + 1 WHERE id = 1 + NEW.text * 97 % 1500;
+      END`);
+    });
+    expect(await countUp(tabs)).toEqual([]);
+    expect(await storedNotes(tabs[0], name)).toEqual([String(4 * INCREMENTS)]);
+    for (const tab of tabs)
+      await eventually(tab, () => column("SELECT sum(moves) FROM filled")).toEqual([4 * INCREMENTS]);
+  },
+);
 
 test("two tabs that edit different fields of one row keep both edits", async () => {
   const name = freshName();

@@ -1,6 +1,13 @@
-import { SqlExecutionError } from "../../errors.js";
+import { LimitExceededError, SqlExecutionError } from "../../errors.js";
+import {
+  databaseTooLarge,
+  MAX_DATABASE_BYTES,
+  MAX_TRANSACTION_BYTES,
+  transactionTooLarge,
+} from "../../limits.js";
 import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
-import { Layer, type Pages } from "../pages/pages.js";
+import type { MemoryBudget } from "../pages/memory-budget.js";
+import { BLOCK_BYTES, Layer, type Pages } from "../pages/pages.js";
 import { joinTouched, type Touched, UNTOUCHED } from "../pages/touched.js";
 import { DeferredKeys } from "./deferred-keys.js";
 import type { Effects } from "./effects.js";
@@ -9,9 +16,6 @@ import type { Runtime } from "./runtime.js";
 import { setsDeferredKeys, tunesWrites } from "./sql-text.js";
 import { type RowStatement, SqliteConnection } from "./sqlite-connection.js";
 import type { VirtualFile } from "./vfs.js";
-
-const MAIN_CACHE_KIB = 32_768;
-const SNAPSHOT_CACHE_KIB = 2048;
 
 /** Hears of each statement that a call has run. `ms` is missing for one that failed. */
 export type StatementLog = (statement: Statement, ms: number | undefined) => void;
@@ -24,6 +28,7 @@ export class Engine {
   readonly #runtime: Runtime;
   readonly #draft: Layer;
   readonly #visible: Pages;
+  readonly #budget: MemoryBudget;
   readonly #log: StatementLog | undefined;
   #main: SqliteConnection | undefined;
   #snapshot: SqliteConnection | undefined;
@@ -36,7 +41,8 @@ export class Engine {
   /** Whether a statement of the open transaction has failed severely. */
   #isCacheSuspect = false;
 
-  constructor(runtime: Runtime, draft: Layer, visible: Pages, log?: StatementLog) {
+  constructor(runtime: Runtime, draft: Layer, visible: Pages, budget: MemoryBudget, log?: StatementLog) {
+    this.#budget = budget;
     this.#log = log;
     this.#runtime = runtime;
     this.#draft = draft;
@@ -52,7 +58,7 @@ export class Engine {
     this.#main ??= new SqliteConnection(
       this.#runtime,
       this.#fileOf(this.#draft, () => this.#writing),
-      MAIN_CACHE_KIB,
+      this.#budget.mainCacheKib,
     );
     return this.#main;
   }
@@ -105,12 +111,17 @@ export class Engine {
   }
 
   /** A copy of the last committed state. */
-  export(): Uint8Array {
+  export(): Uint8Array<ArrayBuffer> {
     const visible = this.#visible;
-    if (visible.size > 0) return visible.slice(0, visible.size);
+    try {
+      if (visible.size > 0) return visible.slice(0, visible.size);
+    } catch (cause) {
+      if (!(cause instanceof RangeError)) throw cause;
+      throw new LimitExceededError("The file is too large for one array. Use exportBlob().", { cause });
+    }
     // A database without tables has no bytes yet, and other tools want a header.
     const scratch = new Layer(visible);
-    const engine = new Engine(this.#runtime, scratch, scratch);
+    const engine = new Engine(this.#runtime, scratch, scratch, this.#budget);
     engine.begin(0);
     engine.main.command("PRAGMA user_version = 0");
     engine.commit(0);
@@ -118,8 +129,8 @@ export class Engine {
     return scratch.slice(0, scratch.size);
   }
 
-  /** Opens the transaction (depth 0) or a savepoint in it. With `file`, the transaction starts from those bytes. */
-  begin(depth: number, file?: Uint8Array): void {
+  /** Opens the transaction (depth 0) or a savepoint in it. With `file`, the transaction starts from that. */
+  begin(depth: number, file?: Pages): void {
     if (file) {
       this.#draft.replace(file);
       this.#touched = null;
@@ -239,7 +250,7 @@ export class Engine {
     return new SqliteConnection(
       this.#runtime,
       this.#fileOf(pages, () => false),
-      SNAPSHOT_CACHE_KIB,
+      this.#budget.snapshotCacheKib,
     );
   }
 
@@ -252,7 +263,11 @@ export class Engine {
         return isWritable();
       },
       read: (target, offset): void => pages.read(target, offset),
-      write: (source, offset): void => this.#draft.write(source, offset),
+      write: (source, offset): void => {
+        if (offset + source.length > MAX_DATABASE_BYTES) throw databaseTooLarge();
+        if (this.#draft.blocks.size * BLOCK_BYTES > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
+        this.#draft.write(source, offset);
+      },
       truncate: (size): void => this.#draft.truncate(size),
     };
   }

@@ -49,7 +49,16 @@ function explain(sqlite: Sqlite, db: number, sql: string, message: string): stri
   }
 }
 
+/** SQLite makes light of some I/O errors. No statement may give an answer for which a page was missing. */
+function checkFile(sqlite: Sqlite): void {
+  const error = sqlite.takeFileFailure();
+  if (!error) return;
+  severeErrors.add(error);
+  throw error;
+}
+
 function failure(sqlite: Sqlite, db: number, sql: string, code: number): SqliterError {
+  checkFile(sqlite);
   const message = sqlite.readText(sqlite.c._sqlite3_errmsg(db));
   const details = { cause: Object.assign(new Error(message), { name: "SQLiteError" }) };
   const reason = explain(sqlite, db, sql, message);
@@ -63,7 +72,11 @@ function errorFor(code: number, message: string, details: ErrorDetails): Sqliter
   if (code === 13) return databaseTooLarge();
   if (code === 11 || code === 26)
     return new DatabaseCorruptError(`The database is damaged: ${message}`, details);
-  if (code === 7 || code === 18 || /^(too many|at most \d+ tables|Expression tree is too)/.test(message)) {
+  if (code === 7) {
+    const advice = "A sort, a migration or a VACUUM must fit in SQLite's 2 GiB. An index spares a sort.";
+    return new LimitExceededError(`The statement has run out of memory. ${advice}`, details);
+  }
+  if (code === 18 || /^(too many|at most \d+ tables|Expression tree is too)/.test(message)) {
     return new LimitExceededError(`The statement is over a limit of SQLite: ${message}`, details);
   }
   return new SqlExecutionError(message, details);
@@ -100,6 +113,8 @@ export class Prepared {
       return sqlite.readText(tail, text + length - tail);
     });
     this.#handle = sqlite.word(out);
+    if (sqlite.fileFailure) this.finalize();
+    checkFile(sqlite);
   }
 
   get columns(): string[] {
@@ -127,6 +142,7 @@ export class Prepared {
     } finally {
       c._sqlite3_reset(this.#handle);
       if (block) c._free(block);
+      checkFile(this.#sqlite);
     }
   }
 

@@ -43,6 +43,8 @@ export class Sqlite {
   readonly c: CApi;
   /** Eight bytes for C functions to write their out-parameters to. */
   readonly out: number;
+  /** Why the VFS has answered the running statement with an I/O error. */
+  fileFailure: Error | undefined;
   readonly #memory: WebAssembly.Memory;
   #bytes: Uint8Array = new Uint8Array();
   #words: Uint32Array = new Uint32Array();
@@ -62,6 +64,12 @@ export class Sqlite {
   get words(): Uint32Array {
     if (this.#words.length === 0) this.#words = new Uint32Array(this.#memory.buffer);
     return this.#words;
+  }
+
+  takeFileFailure(): Error | undefined {
+    const failure = this.fileFailure;
+    this.fileFailure = undefined;
+    return failure;
   }
 
   word(address: number): number {

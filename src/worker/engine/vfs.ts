@@ -1,9 +1,8 @@
 // All that the library assumes about SQLite's memory layout is in this file.
-import { DatabaseConnectionError } from "../../errors.js";
-import { MAX_DATABASE_BYTES } from "../../limits.js";
+import { DatabaseConnectionError, LimitExceededError } from "../../errors.js";
 import type { Sqlite } from "./sqlite.js";
 
-/** What one connection sees as its database file. */
+/** What one connection sees as its database file. What its methods throw becomes the `fileFailure` of the statement. */
 export interface VirtualFile {
   readonly size: number;
   readonly writable: boolean;
@@ -14,10 +13,9 @@ export interface VirtualFile {
 }
 
 const OK = 0;
-const NO_MEMORY = 7;
 const READ_ONLY = 8;
 const NOT_FOUND = 12;
-const FULL = 13;
+const IO_ERROR = 10;
 const CANNOT_OPEN = 14;
 const SHORT_READ = 522;
 const OPEN_MAIN_DB = 0x100;
@@ -76,8 +74,11 @@ export class Vfs {
   #openPath(path: string): number {
     const { c, out } = this.#sqlite;
     const code = this.#sqlite.withText(path, (name) => c._sqlite3_open(name, out));
-    if (code !== OK) throw new DatabaseConnectionError(`SQLite cannot open the database (code ${code}).`);
-    return this.#sqlite.word(out);
+    const db = this.#sqlite.word(out);
+    const failure = this.#sqlite.takeFileFailure();
+    if (code === OK && !failure) return db;
+    c._sqlite3_close_v2(db);
+    throw failure ?? new DatabaseConnectionError(`SQLite cannot open the database (code ${code}).`);
   }
 
   #answer(address: number, value: number): number {
@@ -91,10 +92,18 @@ export class Vfs {
     try {
       change(file);
       return OK;
-    } catch {
-      // Only an allocation can throw, and an exception must not unwind through C.
-      return NO_MEMORY;
+    } catch (error) {
+      return this.#fail(error);
     }
+  }
+
+  /** An exception must not unwind through C. */
+  #fail(cause: unknown): number {
+    this.#sqlite.fileFailure ??=
+      cause instanceof RangeError
+        ? new LimitExceededError("The worker is out of memory.", { cause })
+        : (cause as Error);
+    return IO_ERROR;
   }
 
   /** Builds a version 1 `sqlite3_io_methods`. 64-bit arguments have the letter `j` and arrive as `bigint`. */
@@ -108,20 +117,21 @@ export class Vfs {
     const xRead = (handle: number, buffer: number, length: number, at: bigint): number => {
       const file = fileOf(handle);
       const offset = Number(at);
-      file.read(sqlite.bytes.subarray(buffer, buffer + length), offset);
+      try {
+        file.read(sqlite.bytes.subarray(buffer, buffer + length), offset);
+      } catch (error) {
+        return this.#fail(error);
+      }
       return offset + length > file.size ? SHORT_READ : OK;
     };
     const xWrite = (handle: number, buffer: number, length: number, at: bigint): number =>
-      Number(at) + length > MAX_DATABASE_BYTES
-        ? FULL
-        : this.#change(handle, (file) =>
-            file.write(sqlite.bytes.subarray(buffer, buffer + length), Number(at)),
-          );
+      this.#change(handle, (file) => file.write(sqlite.bytes.subarray(buffer, buffer + length), Number(at)));
     const xTruncate = (handle: number, size: bigint): number =>
       this.#change(handle, (file) => file.truncate(Number(size)));
     const xFileSize = (handle: number, out: number): number => {
-      sqlite.setWord(out + 4, 0);
-      return this.#answer(out, fileOf(handle).size);
+      const { size } = fileOf(handle);
+      sqlite.setWord(out + 4, Math.floor(size / 2 ** 32));
+      return this.#answer(out, size % 2 ** 32);
     };
     const table: [(...args: never[]) => number, string][] = [
       [xClose, "ii"],

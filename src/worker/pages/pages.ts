@@ -1,17 +1,21 @@
 /** The unit in which changes are held. It need not be the database's page size. */
 export const BLOCK_BYTES = 4096;
 
-const ZEROS: Uint8Array = new Uint8Array(BLOCK_BYTES);
+export const ZEROS: Uint8Array = new Uint8Array(BLOCK_BYTES);
 
 /** Blocks that are free for the next commit. Allocating one costs several times more than filling it. */
 const spareBlocks: Uint8Array[] = [];
 const MAX_SPARE_BLOCKS = 32;
 
+function spare(block: Uint8Array | undefined): void {
+  if (block && spareBlocks.length < MAX_SPARE_BLOCKS) spareBlocks.push(block);
+}
+
 /** One version of the database file. Bytes past `size` are zero. */
 export abstract class Pages {
   abstract readonly size: number;
 
-  /** The caller must not change the block. */
+  /** The caller must not change the block. Throws if it has to be read from storage, and that fails. */
   abstract block(index: number): Uint8Array;
 
   read(target: Uint8Array, offset: number): void {
@@ -25,74 +29,48 @@ export abstract class Pages {
   }
 
   /** A copy of a part of the file. */
-  slice(start: number, end: number): Uint8Array {
+  slice(start: number, end: number): Uint8Array<ArrayBuffer> {
     const bytes = new Uint8Array(end - start);
     this.read(bytes, start);
     return bytes;
   }
 }
 
-/** The file as it is stored, in the same segments. A segment may be short or absent where it holds zeros. */
-export class Image extends Pages {
-  size = 0;
-  readonly segments: (Uint8Array | undefined)[] = [];
-  segmentBytes: number;
+/** A file whose bytes are all in one array. */
+export class BytesFile extends Pages {
+  readonly size: number;
+  readonly #bytes: Uint8Array;
 
-  constructor(segmentBytes: number) {
+  constructor(bytes: Uint8Array) {
     super();
-    this.segmentBytes = segmentBytes;
+    this.size = bytes.length;
+    this.#bytes = bytes;
   }
 
   block(index: number): Uint8Array {
-    const offset = index * BLOCK_BYTES;
-    const start = offset % this.segmentBytes;
-    const segment = this.segments[(offset - start) / this.segmentBytes];
-    return segment && start < segment.length ? segment.subarray(start, start + BLOCK_BYTES) : ZEROS;
+    const part = this.#bytes.subarray(index * BLOCK_BYTES, (index + 1) * BLOCK_BYTES);
+    if (part.length === 0) return ZEROS;
+    return part.length === BLOCK_BYTES ? part : padded(part, BLOCK_BYTES);
   }
+}
 
-  /** Writes bytes that lie within one block, and returns the index of their segment. */
-  patch(bytes: Uint8Array, offset: number): number {
-    const index = Math.floor(offset / this.segmentBytes);
-    const start = index * this.segmentBytes;
-    let segment = this.segments[index];
-    if (!segment || segment.length < this.segmentBytes) {
-      segment = this.slice(start, start + this.segmentBytes);
-      this.segments[index] = segment;
-    }
-    segment.set(bytes, offset - start);
-    return index;
-  }
+export const EMPTY_FILE: Pages = new BytesFile(new Uint8Array());
 
-  /** Copies in a layer's blocks and size, and returns the segments written to. It does not clear what the layer cuts off. */
-  patchFrom(layer: Layer): number[] {
-    const segments: number[] = [];
-    this.size = layer.size;
-    layer.blocks.forEach((block, index) => {
-      segments.push(this.patch(block, index * BLOCK_BYTES));
-    });
-    return segments;
-  }
-
-  /** Takes over a layer's changes, where nothing is stored. */
-  absorb(layer: Layer): void {
-    const { size } = layer;
-    const kept = Math.min(layer.floor, Math.ceil(size / BLOCK_BYTES)) * BLOCK_BYTES;
-    if (kept < this.size) {
-      const last = Math.floor(kept / this.segmentBytes);
-      this.segments[last]?.fill(0, kept % this.segmentBytes);
-      this.segments.splice(last + 1);
-    }
-    this.patchFrom(layer);
-    layer.recycle();
-  }
+/** A copy of `bytes` that is filled up with zeros. */
+export function padded(bytes: Uint8Array, length: number): Uint8Array {
+  const copy = new Uint8Array(length);
+  copy.set(bytes);
+  return copy;
 }
 
 /** Changes on top of another version of the file. */
 export class Layer extends Pages {
   readonly below: Pages;
   blocks: Map<number, Uint8Array> = new Map();
-  /** From this block on, what lies below was cut off. */
-  floor: number = Infinity;
+  /** From this block on, what lies under the changes was cut off. */
+  #floor: number = Infinity;
+  /** A file that has replaced what lies below. */
+  #replacement: Pages | undefined;
   #size: number | undefined;
 
   constructor(below: Pages) {
@@ -108,6 +86,11 @@ export class Layer extends Pages {
     return this.#size === undefined;
   }
 
+  /** From this block on, nothing of what lies below shows. */
+  get cutAt(): number {
+    return this.#replacement ? 0 : this.#floor;
+  }
+
   /** Whether no change lies between this version and a lower one. */
   sameAs(lower: Pages): boolean {
     return this === lower || (this.isEmpty && (!(this.below instanceof Layer) || this.below.sameAs(lower)));
@@ -115,7 +98,10 @@ export class Layer extends Pages {
 
   block(index: number): Uint8Array {
     if (this.#size === undefined) return this.below.block(index);
-    return this.blocks.get(index) ?? (index >= this.floor ? ZEROS : this.below.block(index));
+    return (
+      this.blocks.get(index) ??
+      (index >= this.#floor ? ZEROS : (this.#replacement ?? this.below).block(index))
+    );
   }
 
   write(source: Uint8Array, offset: number): void {
@@ -136,25 +122,23 @@ export class Layer extends Pages {
     if (size % BLOCK_BYTES) this.#own(Math.floor(size / BLOCK_BYTES)).fill(0, size % BLOCK_BYTES);
   }
 
-  /** Makes `file` the whole content, and keeps its memory. */
-  replace(file: Uint8Array): void {
-    this.truncate(0);
-    const whole = Math.floor(file.length / BLOCK_BYTES);
-    for (let index = 0; index < whole; index++) {
-      this.blocks.set(index, file.subarray(index * BLOCK_BYTES, (index + 1) * BLOCK_BYTES));
-    }
-    this.write(file.subarray(whole * BLOCK_BYTES), whole * BLOCK_BYTES);
+  /** Makes `file` the whole content. It is read when needed, so it must not change. */
+  replace(file: Pages): void {
+    this.clear();
+    this.#replacement = file;
+    this.#size = file.size;
   }
 
   /** Takes over the changes of the layer above. */
   absorb(upper: Layer): void {
     if (upper.isEmpty) return;
+    if (upper.#replacement) this.replace(upper.#replacement);
     this.#size = upper.size;
-    if (upper.floor < Infinity) this.#cut(upper.floor);
+    if (upper.#floor < Infinity) this.#cut(upper.#floor);
     if (this.blocks.size === 0) [this.blocks, upper.blocks] = [upper.blocks, this.blocks];
     else {
       for (const [index, block] of upper.blocks) {
-        this.#spare(this.blocks.get(index));
+        spare(this.blocks.get(index));
         this.blocks.set(index, block);
       }
     }
@@ -163,23 +147,18 @@ export class Layer extends Pages {
 
   /** Like `clear`, for a layer whose blocks nothing else holds. */
   recycle(): void {
-    for (const block of this.blocks.values()) this.#spare(block);
+    for (const block of this.blocks.values()) spare(block);
     this.clear();
   }
 
   clear(): void {
     if (this.blocks.size > 0) this.blocks = new Map();
-    this.floor = Infinity;
-    this.#size = undefined;
-  }
-
-  #spare(block: Uint8Array | undefined): void {
-    // The blocks of an imported file are views, which would keep all of it alive.
-    if (block && this.floor === Infinity && spareBlocks.length < MAX_SPARE_BLOCKS) spareBlocks.push(block);
+    this.#floor = Infinity;
+    this.#size = this.#replacement = undefined;
   }
 
   #cut(floor: number): void {
-    this.floor = Math.min(this.floor, floor);
+    this.#floor = Math.min(this.#floor, floor);
     for (const index of this.blocks.keys()) if (index >= floor) this.blocks.delete(index);
   }
 

@@ -1,6 +1,7 @@
 // Checks a file before it replaces the user's data.
 import { DatabaseCorruptError } from "../../errors.js";
 import { hex } from "../../sql/fragment.js";
+import { Layer, type Pages } from "../pages/pages.js";
 import { findDamage } from "./find-damage.js";
 import type { StatementRunner } from "./statement-runner.js";
 
@@ -30,11 +31,13 @@ function whatElse(file: Uint8Array): string {
   return "it is not a SQLite database, or it is encrypted";
 }
 
-/** Refuses what is not a whole SQLite file, and makes the rest ready to open. */
-export function acceptFile(file: Uint8Array): void {
-  if (file.length === 0) throw refuse("it is empty");
+/** Refuses what is not a whole SQLite file, and gives the rest in a form that is ready to open. */
+export function acceptFile(pages: Pages): Pages {
+  const { size } = pages;
+  const file = pages.slice(0, Math.min(size, 4096));
+  if (size === 0) throw refuse("it is empty");
   if (!MAGIC.startsWith(String.fromCharCode(...file.subarray(0, MAGIC.length)))) throw refuse(whatElse(file));
-  if (file.length < HEADER_BYTES) throw refuse("it is truncated");
+  if (size < HEADER_BYTES) throw refuse("it is truncated");
   const header = new DataView(file.buffer);
   const pageSize = header.getUint16(16) === 1 ? 65_536 : header.getUint16(16);
   const [schemaFormat, encoding] = [header.getUint32(44), header.getUint32(56)];
@@ -43,10 +46,13 @@ export function acceptFile(file: Uint8Array): void {
   if ((file[18] as number) > 2)
     throw refuse("its header is damaged, or forbids this version of SQLite to write");
   // Old versions of SQLite leave the page count stale, which these two counters show by differing.
-  const pages = header.getUint32(24) === header.getUint32(92) ? header.getUint32(28) : 0;
-  if (pages ? file.length < pages * pageSize : file.length % pageSize !== 0) throw refuse("it is truncated");
+  const count = header.getUint32(24) === header.getUint32(92) ? header.getUint32(28) : 0;
+  if (count ? size < count * pageSize : size % pageSize !== 0) throw refuse("it is truncated");
+  if (file[18] !== 2 && file[19] !== 2) return pages;
   // These bytes ask for a write-ahead log, which needs shared memory.
-  if (file[18] === 2 || file[19] === 2) file.fill(1, 18, 20);
+  const changed = new Layer(pages);
+  changed.write(Uint8Array.of(1, 1), 18);
+  return changed;
 }
 
 /** Reads every page of a file that is about to replace the user's data. */

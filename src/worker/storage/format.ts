@@ -2,10 +2,8 @@
 import { DatabaseCorruptError, StorageError } from "../../errors.js";
 import { checksum, jsonWords } from "./checksum.js";
 
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 export const STORE_NAME = "keyval";
-/** The segment size of a new database. */
-export const SEGMENT_BYTES: number = 256 * 1024;
 
 export const META_KEY = "meta";
 
@@ -13,7 +11,6 @@ export const META_KEY = "meta";
 export interface Meta {
   /** Tells this database from an earlier or later one of the same name. */
   epoch: number;
-  segmentBytes: number;
 }
 
 /** A record's number, and the random id that tells it from another tab's try at that number. */
@@ -22,17 +19,31 @@ export interface RecordRef {
   id: number;
 }
 
-/** The record that a segment was stored with, and the segment's checksum. */
-export type SegmentEntry = [number: number, id: number, checksum: number];
-
-/** The segments that are in force from the record named here on. */
-export interface Manifest extends RecordRef {
-  /** The segments hold every commit up to this one. The log is kept from here on. */
-  base: number;
-  size: number;
-  /** `null` for a segment that was never written. */
-  segments: (SegmentEntry | null)[];
+/** The data key, encrypted under the user's key or passphrase. The arrays hold bytes. */
+export interface WrappedKey {
+  /** Tells one data key from another. */
+  id: number;
+  /** Of the derivation from a passphrase; 0 for a key. */
+  iterations: number;
+  salt: number[];
+  iv: number[];
+  wrapped: number[];
 }
+
+/** The record that a pack was stored for, its own id, and the index from which its segments were cut off. */
+export type PackEntry = [number: number, id: number, limit: number];
+
+/** The packs and the key that are in force from the record named here on. */
+export interface Manifest extends RecordRef {
+  /** The packs hold every commit up to this one. The log is kept from here on. */
+  base: number;
+  /** Oldest first. The last one that has a segment counts. */
+  packs: PackEntry[];
+  key: WrappedKey | null;
+}
+
+/** A key and its value. */
+export type Entry = [IDBValidKey, unknown];
 
 export function markKey(epoch: number): IDBValidKey {
   return ["head", epoch];
@@ -42,18 +53,19 @@ export function manifestKey({ number, id }: RecordRef): IDBValidKey {
   return ["manifest", number, id];
 }
 
-/** The manifests stored with record `first` or a later one. */
-export function manifestRange(first: number): IDBKeyRange {
-  return IDBKeyRange.bound(["manifest", first], ["manifest", Infinity]);
+/** The manifests stored with the records from `first` to `last`. */
+export function manifestRange(first: number, last: number = Infinity): IDBKeyRange {
+  return IDBKeyRange.bound(["manifest", first], ["manifest", last, Infinity]);
 }
 
-export function segmentKey(index: number, [number, id]: SegmentEntry): IDBValidKey {
-  return ["segment", index, number, id];
+/** The word must sort before "manifest": a tab of format 1 sweeps away the keys that it finds after that. */
+export function packKey({ number, id }: RecordRef): IDBValidKey {
+  return ["blob", number, id];
 }
 
-/** All manifests and all segments. */
-export function snapshotRange(): IDBKeyRange {
-  return IDBKeyRange.bound(["manifest"], ["segment", Infinity]);
+/** The packs stored for the records from `first` to `last`. */
+export function packRange(first: number, last: number = Infinity): IDBKeyRange {
+  return IDBKeyRange.bound(["blob", first], ["blob", last, Infinity]);
 }
 
 export function logKey(epoch: number, number: number): IDBValidKey {
@@ -75,27 +87,33 @@ export function damaged(what: string, cause?: unknown): DatabaseCorruptError {
 
 export function deletedByBrowser(reason: string): DatabaseCorruptError {
   return new DatabaseCorruptError(
-    `The browser found this site's IndexedDB damaged, and has deleted it: ${reason}. Opening again starts afresh.`,
+    `The browser found this site's IndexedDB damaged, and has deleted it: ${reason.replace(/\.$/, "")}. Opening again starts afresh.`,
   );
 }
 
-export function seal(value: Meta | Manifest | number): object {
+/** A value that can be read without any key, with its format and a checksum. */
+export function envelop(value: Meta | Manifest | number): object {
   return { format: FORMAT_VERSION, value, checksum: checksum(jsonWords(value)) };
 }
 
-export function unseal<T extends Meta | Manifest | number>(record: unknown, key: string): T {
-  const sealed: { format?: unknown; value?: T; checksum?: number } = Object(record);
-  if (typeof sealed.format === "number" && sealed.format !== FORMAT_VERSION) {
+export function formatOf(envelope: unknown): unknown {
+  return Object(envelope).format;
+}
+
+/** Checks an envelope, and gives its value. */
+export function valueIn<T>(envelope: unknown, key: string, format: number = FORMAT_VERSION): T {
+  const stored: { format?: unknown; value?: T; checksum?: number } = Object(envelope);
+  if (typeof stored.format === "number" && stored.format > FORMAT_VERSION) {
     throw new StorageError(
-      `The database has storage format ${sealed.format}, and this release of sqliter-web reads format ${FORMAT_VERSION}. Update the app. Nothing stored was changed.`,
+      `The database has storage format ${stored.format}, and this release of sqliter-web reads format ${FORMAT_VERSION}. Update the app. Nothing stored was changed.`,
     );
   }
   if (
-    sealed.format !== FORMAT_VERSION ||
-    sealed.value === undefined ||
-    sealed.checksum !== checksum(jsonWords(sealed.value))
+    stored.format !== format ||
+    stored.value === undefined ||
+    stored.checksum !== checksum(jsonWords(stored.value))
   ) {
     throw damaged(`its ${key} record is missing or fails its checksum`);
   }
-  return sealed.value;
+  return stored.value;
 }

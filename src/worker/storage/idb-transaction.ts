@@ -1,14 +1,15 @@
 import { STORE_NAME } from "./format.js";
 
-/** Calls `next` with a request's result. It is too late then for further requests. */
+/** Calls `next` with a request's result. It is too late then for further requests, unless the transaction is `inSteps`. */
 export type Then = <T>(request: IDBRequest<T>, next: (result: T) => void) => void;
 export type Body = (store: IDBObjectStore, then: Then) => void;
 
 /**
  * Makes all requests and commits them in one task. A tab that was frozen between two steps of a transaction would
- * block every other tab. Resolves when the transaction is complete and each `then` has run.
+ * block every other tab, so `inSteps` is only for converting a database, which is done once.
+ * Resolves when the transaction is complete and each `then` has run.
  */
-export function runTransaction(transaction: IDBTransaction, body: Body): Promise<void> {
+export function runTransaction(transaction: IDBTransaction, body: Body, inSteps: boolean): Promise<void> {
   return new Promise((resolve, reject) => {
     let failure: unknown;
     // After `commit()`, Chromium fires `complete` before it delivers large values. So both are counted.
@@ -55,7 +56,7 @@ export function runTransaction(transaction: IDBTransaction, body: Body): Promise
     transaction.oncomplete = arrived;
     guarded(() => {
       body(transaction.objectStore(STORE_NAME), then);
-      transaction.commit();
+      if (!inSteps) transaction.commit();
     });
   });
 }

@@ -1,47 +1,56 @@
-// One record of the log, in 32-bit words: checksum, number (two words), id, kind, file size, length of the table
-// list in words, the table list as JSON, then ranges of (offset, length, changed words), all counted in words.
+// One record of the log: a header of five 64-bit floats, then the sealed content. That is 32-bit words: the length of
+// the table list, the list as JSON, and ranges of (offset, length, changed words), all counted in words.
 
 import { BLOCK_BYTES, type Layer } from "../pages/pages.js";
 import type { Touched } from "../pages/touched.js";
-import { checksum, jsonWords } from "./checksum.js";
+import { bytesOf, isWords, jsonWords, wordsOf } from "./checksum.js";
+import { type Codec, placeOf } from "./codec.js";
 import { damaged, type RecordRef } from "./format.js";
 
-const HEADER_WORDS = 7;
+const HEADER_BYTES = 40;
 const BLOCK_WORDS: number = BLOCK_BYTES / 4;
-/** A commit that needs more goes straight to segments. */
+/** A commit that needs more goes straight to packs. */
 const MAX_WORDS: number = 2 ** 18;
 /** Equal words that a range runs across, since a new range would cost as much. */
 const MAX_GAP = 3;
 
 /**
  * `changes` is a commit that the record holds. The others put the manifest that was stored with them in force: `direct` is a
- * commit that went straight to segments, and `checkpoint` leaves the file as it is.
+ * commit that went straight to packs, and `checkpoint` leaves the file as it is.
  */
 const KINDS = ["changes", "direct", "checkpoint"] as const;
 
+/** What can be read of a record without the data key. */
 export interface RecordHeader extends RecordRef {
+  /** The id of the record before it. */
+  previous: number;
   kind: (typeof KINDS)[number];
+  /** The file's size after it. */
   size: number;
-  tables: Touched;
 }
 
 export interface LogRecord extends RecordHeader {
-  byteLength: number;
-  ranges: [offset: number, bytes: Uint8Array][];
+  tables: Touched;
+  content: Int32Array;
 }
 
 const decoder: TextDecoder = new TextDecoder();
 let scratch: Int32Array | undefined;
-/** The last table list, encoded. Most commits have the list of the one before. */
+/** The last table list, encoded with its length. Most commits have the list of the one before. */
 let lastList: { tables: Touched; words: Int32Array } | undefined;
 
-function wordsOf(bytes: Uint8Array): Int32Array {
-  return new Int32Array(bytes.buffer, bytes.byteOffset, bytes.length >>> 2);
+function listOf(tables: Touched): Int32Array {
+  if (lastList?.tables !== tables) {
+    const json = wordsOf(jsonWords(tables));
+    const words = new Int32Array(1 + json.length).fill(json.length);
+    words.set(json, 1);
+    lastList = { tables, words };
+  }
+  return lastList.words;
 }
 
-function listOf(tables: Touched): Int32Array {
-  if (lastList?.tables !== tables) lastList = { tables, words: wordsOf(jsonWords(tables)) };
-  return lastList.words;
+function numbersOf({ number, id, previous, kind, size }: RecordHeader): number[] {
+  return [number, id, previous, KINDS.indexOf(kind), size];
 }
 
 /** Appends the ranges in which two blocks differ, and returns the new end. */
@@ -66,52 +75,63 @@ function appendRanges(
   return at;
 }
 
-/** Starts a record, and returns its end. */
-function writeHeader(out: Int32Array, { number, id, kind, size }: RecordHeader, list: Int32Array): number {
-  out.set([0, number % 2 ** 32, Math.floor(number / 2 ** 32), id, KINDS.indexOf(kind), size, list.length]);
-  out.set(list, HEADER_WORDS);
-  return HEADER_WORDS + list.length;
-}
-
-function finish(out: Int32Array, end: number): Uint8Array {
-  out[0] = checksum(new Uint8Array(out.buffer, 4, (end - 1) * 4));
-  return new Uint8Array(out.buffer.slice(0, end * 4));
-}
-
-/** A record without ranges. */
-export function encodeHeader(header: RecordHeader): Uint8Array {
-  const list = listOf(header.tables);
-  const out = new Int32Array(HEADER_WORDS + list.length);
-  return finish(out, writeHeader(out, header, list));
+export function recordWithoutRanges(header: RecordHeader, tables: Touched): LogRecord {
+  return { ...header, tables, content: listOf(tables) };
 }
 
 /** The record of a layer's changes, or `undefined` if they are too large or cut the file short. */
-export function encodeChanges(layer: Layer, header: RecordHeader): Uint8Array | undefined {
-  const list = listOf(header.tables);
-  if (layer.floor < Infinity || HEADER_WORDS + list.length > MAX_WORDS) return undefined;
+export function recordOfChanges(header: RecordHeader, tables: Touched, layer: Layer): LogRecord | undefined {
+  const list = listOf(tables);
+  if (layer.cutAt < Infinity || list.length > MAX_WORDS) return undefined;
   scratch ??= new Int32Array(MAX_WORDS + 2 * BLOCK_WORDS);
-  let at = writeHeader(scratch, header, list);
+  scratch.set(list);
+  let at = list.length;
   for (const [index, block] of layer.blocks) {
     at = appendRanges(scratch, at, index * BLOCK_WORDS, wordsOf(layer.below.block(index)), wordsOf(block));
     if (at > MAX_WORDS) return undefined;
   }
-  return finish(scratch, at);
+  return { ...header, tables, content: scratch.slice(0, at) };
 }
 
-/** Checks that `stored` is a whole record. */
-export function decodeRecord(stored: unknown): LogRecord {
-  const bytes = stored instanceof Uint8Array && stored.length >= HEADER_WORDS * 4 ? stored : undefined;
-  const word = (index: number): number => (words[index] as number) >>> 0;
-  const words = wordsOf(bytes ?? new Uint8Array());
-  if (!bytes || word(0) !== checksum(bytes.subarray(4))) throw damaged("a log record fails its checksum");
-
-  let at = HEADER_WORDS + word(6);
-  const tables: Touched = JSON.parse(decoder.decode(bytes.subarray(HEADER_WORDS * 4, at * 4)));
-  const ranges: LogRecord["ranges"] = [];
-  for (; at < words.length; at += 2 + word(at + 1)) {
-    ranges.push([word(at) * 4, bytes.subarray((at + 2) * 4, (at + 2 + word(at + 1)) * 4)]);
+/** Calls `visit` with the offset in bytes of each range in `content`, and the places where its words start and end. */
+export function forEachRange(
+  content: Int32Array,
+  visit: (offset: number, start: number, end: number) => void,
+): void {
+  for (let at = 1 + (content[0] as number); at < content.length; ) {
+    const end = at + 2 + (content[at + 1] as number);
+    visit((content[at] as number) * 4, at + 2, end);
+    at = end;
   }
-  const number = word(1) + word(2) * 2 ** 32;
-  const kind = KINDS[word(4)] as LogRecord["kind"];
-  return { number, id: word(3), kind, size: word(5), tables, ranges, byteLength: bytes.length };
+}
+
+export function sealRecord(record: LogRecord, epoch: number, codec: Codec): Uint8Array {
+  const numbers = numbersOf(record);
+  const stored = new Uint8Array(HEADER_BYTES + record.content.byteLength + codec.overhead);
+  new Float64Array(stored.buffer, 0, numbers.length).set(numbers);
+  codec.sealInto(
+    stored.subarray(HEADER_BYTES),
+    bytesOf(record.content),
+    placeOf("record", epoch, ...numbers),
+  );
+  return stored;
+}
+
+/** Nothing in it is checked until the record is opened. */
+export function headerOf(stored: unknown): RecordHeader {
+  if (!isWords(stored) || stored.length < HEADER_BYTES) throw damaged("a log record is cut short");
+  const view = new DataView(stored.buffer, stored.byteOffset);
+  const at = (place: number): number => view.getFloat64(place * 8, true);
+  const kind = KINDS[at(3)];
+  if (!kind) throw damaged("a log record is of no known kind");
+  return { number: at(0), id: at(1), previous: at(2), kind, size: at(4) };
+}
+
+export function openRecord(stored: unknown, epoch: number, codec: Codec): LogRecord {
+  const header = headerOf(stored);
+  const place = placeOf("record", epoch, ...numbersOf(header));
+  const bytes = codec.open((stored as Uint8Array).subarray(HEADER_BYTES), place, "a log record");
+  const content = wordsOf(bytes);
+  const tables: Touched = JSON.parse(decoder.decode(bytes.subarray(4, 4 + (content[0] as number) * 4)));
+  return { ...header, tables, content };
 }

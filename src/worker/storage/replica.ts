@@ -1,15 +1,16 @@
-import { StorageQuotaError, TransactionError } from "../../errors.js";
-import type { OpenOptions } from "../../protocol/messages.js";
-import { Image, Layer, type Pages } from "../pages/pages.js";
+import { DatabaseKeyError, StorageQuotaError, TransactionError } from "../../errors.js";
+import type { OpenOptions, Secret } from "../../protocol/messages.js";
+import { CacheFiller } from "../pages/cache-filler.js";
+import { SEGMENT_BYTES } from "../pages/image.js";
+import { Layer, type Pages } from "../pages/pages.js";
 import { joinTouched, type Touched } from "../pages/touched.js";
 import { CommitChannel } from "../tabs/commit-channel.js";
 import { TaskQueue } from "../tabs/task-queue.js";
 import { WriteLock } from "../tabs/write-lock.js";
 import type { FileStore, FileStoreOwner } from "./file-store.js";
-import { SEGMENT_BYTES } from "./format.js";
 import { toStorageError } from "./key-value.js";
 import { Conflict, Vanished } from "./position.js";
-import { StoredFile } from "./stored-file.js";
+import { type SecretChange, StoredFile } from "./stored-file.js";
 
 const MAINTENANCE_RETRY_MS = 5000;
 
@@ -17,12 +18,15 @@ const MAINTENANCE_RETRY_MS = 5000;
 interface Group {
   tables: Touched;
   stored: Promise<void>;
+  change?: SecretChange;
+  /** Whether a write in it has resolved already. */
+  isAnswered?: boolean;
   /** Set when a commit under this group could not be stored. */
   failure?: Error;
 }
 
 /**
- * This tab's copy of a stored database. Its versions lie on each other:
+ * This tab's view of a stored database. Its versions lie on each other:
  * the stored image, the commit being stored, the commits waiting for that, and the open transaction.
  */
 export class Replica implements FileStore {
@@ -33,23 +37,38 @@ export class Replica implements FileStore {
   readonly #storing: Layer;
   readonly #waiting: Layer;
   readonly #file: StoredFile;
+  readonly #filler: CacheFiller;
   readonly #lock: WriteLock;
   readonly #channel: CommitChannel;
   readonly #tasks: TaskQueue = new TaskQueue();
   #group: Group | undefined;
   #inFlight: Group | undefined;
+  #nextChange: SecretChange | undefined;
   #catchUpQueued = false;
+  #renewalQueued = false;
   /** Whether other tabs' commits may have gone unread, because this tab had the lock. */
   #lookAfterRelease = false;
   #maintainAfter = 0;
   /** The failure of a deferred write, until the flushes under way have heard of it. */
   #unreported: Error | undefined;
   #flushes = 0;
-  #vanished: Error | undefined;
+  /** Why this tab can never write again. */
+  #ended: Error | undefined;
   #closed = false;
 
-  constructor(name: string, options: OpenOptions, owner: FileStoreOwner) {
-    const image = new Image(SEGMENT_BYTES);
+  constructor(name: string, options: OpenOptions, cacheBytes: number, owner: FileStoreOwner) {
+    this.#file = new StoredFile(name, options, cacheBytes, {
+      onDrop: (deleted) => {
+        if (deleted) {
+          // In some browsers the Blobs go with the database, and the deletion waits for this call.
+          this.#filler.finish();
+          this.#failed(new Vanished());
+        } else this.#renewBlobs();
+      },
+      onUnreadable: () => this.#renewBlobs(),
+    });
+    const image = this.#file.image.pages;
+    this.#filler = new CacheFiller(image);
     // Without the lock any write may lose a race and need to run again, so none can be answered early.
     this.#deferred = options.durability === "deferred" && Boolean(navigator.locks);
     this.#owner = owner;
@@ -57,11 +76,7 @@ export class Replica implements FileStore {
     this.#waiting = new Layer(this.#storing);
     this.draft = new Layer(this.#waiting);
     this.visible = this.#deferred ? this.#waiting : image;
-    this.#channel = new CommitChannel(name, () => this.#lookForCommits(false));
-    this.#file = new StoredFile(name, options.durability, image, (deleted) => {
-      if (deleted) this.#failed(new Vanished());
-      else this.#lookForCommits(true);
-    });
+    this.#channel = new CommitChannel(name, options.handle);
     this.#lock = new WriteLock(name, options.busyTimeoutMs, this.#tasks, {
       isBusy: () => owner.isBusy(),
       idleMs: () => owner.idleMs(),
@@ -71,7 +86,9 @@ export class Replica implements FileStore {
       onIdle: () => this.#usePause(),
       onLock: (held) => {
         owner.onLock(held);
-        if (!held && this.#lookAfterRelease) this.#lookForCommits(false);
+        if (held) return;
+        this.#channel.close();
+        if (this.#lookAfterRelease) this.lookForCommits();
       },
       onStolen: () => {
         const message =
@@ -89,27 +106,38 @@ export class Replica implements FileStore {
     return this.#lock.holderIdleMs;
   }
 
-  open(reset: boolean): Promise<void> {
-    // Listening starts first, so that no commit falls between loading and listening.
-    this.#channel.listen();
-    return this.#tasks.add(() =>
+  get needsRewriting(): boolean {
+    return this.#file.needsRewriting;
+  }
+
+  async open(reset: boolean): Promise<void> {
+    await this.#tasks.add(() =>
       this.#file.open(reset).catch((error: unknown) => {
         this.#closed = true;
         throw error;
       }),
     );
+    this.#filler.start();
+    this.#maintainIfDue();
   }
 
   async acquireLock(): Promise<void> {
-    if (this.#vanished) throw this.#vanished;
+    if (this.#ended) throw this.#ended;
     await this.#lock.acquire().catch((cause: unknown) => {
       throw this.#failed(cause);
     });
   }
 
+  changeSecretWithNextCommit(secret: Secret | null): void {
+    this.#nextChange = { to: secret };
+  }
+
   commit(tables: Touched): Promise<void> | undefined {
+    const change = this.#nextChange;
+    this.#nextChange = undefined;
     // Even a write that changed nothing has read the commits under it, and stands or falls with them.
-    if (this.draft.isEmpty) return this.#deferred ? undefined : (this.#group ?? this.#inFlight)?.stored;
+    if (this.draft.isEmpty && !change)
+      return this.#deferred ? undefined : (this.#group ?? this.#inFlight)?.stored;
     this.#waiting.absorb(this.draft);
     if (this.#group) {
       this.#group.tables = joinTouched(this.#group.tables, tables);
@@ -125,9 +153,38 @@ export class Replica implements FileStore {
       // Queue the checkpoint now, so that it runs before the write lock is released.
       this.#maintainIfDue();
     }
-    if (!this.#deferred) return this.#group.stored;
+    const group = this.#group;
+    group.change = change ?? group.change;
+    if (!this.#deferred) return group.stored;
     this.#owner.onVisible(tables, "here");
+    // Users throw the old secret away once the change has resolved, so that is never deferred.
+    if (change) return group.stored;
+    group.isAnswered = true;
     return undefined;
+  }
+
+  sweep(): Promise<void> {
+    return this.#tasks.add(() => this.#tidyUp(() => true));
+  }
+
+  async snapshotIfLarge(): Promise<Pages | undefined> {
+    const { image } = this.#file;
+    return image.pages.fitsInCache ? undefined : this.#tasks.add(() => image.snapshot());
+  }
+
+  async verify(onProgress: (done: number, total: number) => void): Promise<void> {
+    const packs = await this.#tasks
+      .add(() => this.#file.readPacks())
+      .catch((cause: unknown) => Promise.reject(this.#failed(cause)));
+    const total = packs.reduce((sum, { indexes }) => sum + indexes.length * SEGMENT_BYTES, 0);
+    let done = 0;
+    for (const pack of packs) {
+      await pack.verify().catch((cause: unknown) => Promise.reject(this.#file.image.explain(cause, true)));
+      done += pack.indexes.length * SEGMENT_BYTES;
+      if (done < total) onProgress(done, total);
+    }
+    // What is in the log alone was checked at the start.
+    onProgress(total || this.visible.size, total || this.visible.size);
   }
 
   onQueueIdle(): void {
@@ -136,29 +193,35 @@ export class Replica implements FileStore {
 
   async flush(): Promise<void> {
     this.#flushes++;
-    this.#lookForCommits(false);
+    this.lookForCommits();
     await this.#tasks.settled;
     const failure = this.#unreported;
     if (--this.#flushes === 0) this.#unreported = undefined;
     if (failure) throw failure;
   }
 
-  setActive(active: boolean): void {
-    if (active) {
-      this.#channel.listen();
-      this.#lookForCommits(false);
-    } else {
-      this.#lock.releaseWhenStored();
-      // A message on an open channel would evict the page from the back/forward cache.
-      this.#channel.close();
-    }
+  /** With `evenWithLock`, checks that the database is still there although no other tab should have written. */
+  lookForCommits(evenWithLock: boolean = false): void {
+    if (this.#catchUpQueued && !evenWithLock) return;
+    this.#catchUpQueued = true;
+    void this.#tasks.add(async () => {
+      this.#catchUpQueued = false;
+      // The lock does not shut out a tab that wakes, nor any tab where there are no Web Locks.
+      this.#lookAfterRelease = this.#lock.isHeld;
+      if (this.#closed || (this.#lock.isHeld && !evenWithLock)) return;
+      await this.#catchUp().catch((cause: unknown) => this.#report(cause));
+    });
+  }
+
+  pause(): void {
+    this.#lock.releaseWhenStored();
   }
 
   async close(): Promise<void> {
     this.#closed = true;
-    await this.#tasks.add(() => this.#tidyUp(() => true));
+    this.#filler.stop();
+    await this.sweep();
     this.#lock.release();
-    this.#channel.close();
     await this.#file.close();
     await this.flush();
   }
@@ -169,59 +232,63 @@ export class Replica implements FileStore {
     this.#inFlight = group;
     this.#storing.absorb(this.#waiting);
     try {
-      await this.#file.commit(this.#storing, group.tables);
+      await this.#file.commit(this.#storing, group.tables, group.change);
     } catch (cause) {
-      throw this.#rewind(this.#failed(cause));
+      throw this.#rewind(this.#failed(cause), Boolean(group.isAnswered));
     } finally {
       this.#inFlight = undefined;
     }
     this.#channel.announce();
+    // The lock may have been taken from this tab meanwhile.
+    if (!this.#lock.isHeld) this.#channel.close();
+    this.#filler.start();
     this.#maintainIfDue();
   }
 
   /** Goes back to the stored state, and fails everything that was built on more. */
-  #rewind(error: Error): Error {
+  #rewind(error: Error, wasAnswered: boolean): Error {
+    const losesAnswered = wasAnswered || this.#group?.isAnswered;
     if (this.#group) this.#group.failure = error;
     this.#group = undefined;
     this.#storing.clear();
     this.#waiting.clear();
     this.#lock.release();
     this.#owner.onAbort(error, true);
-    if (this.#deferred) {
+    if (this.#deferred) this.#owner.onVisible(null, "here");
+    if (losesAnswered) {
       this.#unreported ??= error;
-      this.#owner.onVisible(null, "here");
-      if (error !== this.#vanished) this.#owner.onError(error);
+      if (error !== this.#ended) this.#owner.onError(error);
     }
-    this.#lookForCommits(false);
+    this.lookForCommits();
     this.#maintainIfDue();
     return error;
   }
 
-  /** Types a failure. If the stored database is gone, reports that once, and ends all writing. */
+  /** Types a failure. If the stored database is gone or has another data key, reports that once, and ends all writing. */
   #failed(cause: unknown): Error {
-    if (!(cause instanceof Vanished)) return toStorageError(cause);
-    if (!this.#vanished) {
-      this.#vanished = cause;
+    if (!(cause instanceof Vanished || cause instanceof DatabaseKeyError)) return toStorageError(cause);
+    if (!this.#ended) {
+      this.#ended = cause;
       void this.#file.close(cause);
       if (this.#lock.isHeld) this.#lock.release();
       this.#owner.onAbort(cause, false);
       this.#owner.onError(cause);
     }
-    return this.#vanished;
+    return this.#ended;
   }
 
   /** Queues the next sweep, or the next step of a checkpoint. */
   #maintainIfDue(): void {
     // A checkpoint adds to the log, so it needs the lock. A sweep does not.
     const isDue = (): boolean =>
-      !this.#closed && (this.#lock.isHeld ? this.#file.needsMaintenance(false) : this.#file.log.isUnswept);
+      !this.#closed && (this.#lock.isHeld ? this.#file.needsMaintenance(false) : this.#file.isUnswept);
     if (!isDue() || performance.now() < this.#maintainAfter) return;
     this.#maintainAfter = Infinity;
     void this.#tasks.add(async () => {
       try {
         // Lets the replies to the last commit leave first.
         await new Promise((resolve) => setTimeout(resolve));
-        if (isDue()) await this.#file.maintain();
+        if (isDue()) await this.#file.maintain(false);
         this.#maintainAfter = 0;
         this.#maintainIfDue();
       } catch (cause) {
@@ -237,7 +304,7 @@ export class Replica implements FileStore {
     const isPaused = (): boolean =>
       this.#lock.admitsWrites && !this.#closed && !this.#group && !this.#owner.isBusy();
     try {
-      while (isPaused() && this.#file.needsMaintenance(true)) await this.#file.maintain();
+      while (isPaused() && this.#file.needsMaintenance(true)) await this.#file.maintain(true);
     } catch (cause) {
       this.#report(cause);
     }
@@ -245,33 +312,36 @@ export class Replica implements FileStore {
   }
 
   #tidyUp(hasTime: () => boolean): Promise<void> {
-    return this.#file.log.tidyUp(hasTime).catch((cause: unknown) => this.#report(cause));
+    return this.#file.tidyUp(hasTime).catch((cause: unknown) => this.#report(cause));
   }
 
   #report(cause: unknown): void {
     const error = this.#failed(cause);
-    if (error instanceof Conflict || error instanceof StorageQuotaError || error instanceof Vanished) return;
+    if (error instanceof Conflict || error instanceof StorageQuotaError || error === this.#ended) return;
     this.#owner.onError(error);
   }
 
-  /** With `evenWithLock`, checks that the database is still there although no other tab should have written. */
-  #lookForCommits(evenWithLock: boolean): void {
-    if (this.#catchUpQueued && !evenWithLock) return;
-    this.#catchUpQueued = true;
+  /** After a dropped connection or a failed read. The database may be gone, or only this tab's Blobs. */
+  #renewBlobs(): void {
+    if (this.#renewalQueued || this.#ended) return;
+    this.#renewalQueued = true;
+    this.lookForCommits(true);
     void this.#tasks.add(async () => {
-      this.#catchUpQueued = false;
-      // The lock does not shut out a tab that wakes, nor any tab where there are no Web Locks.
-      this.#lookAfterRelease = this.#lock.isHeld;
-      if (this.#closed || (this.#lock.isHeld && !evenWithLock)) return;
-      await this.#catchUp().catch((cause: unknown) => this.#report(cause));
+      // The read that meets a Blob which stays unreadable reports it.
+      if (!this.#closed) await this.#file.image.renewBlobs().catch(() => undefined);
+      this.#renewalQueued = false;
     });
   }
 
   async #catchUp(): Promise<void> {
-    const update = await this.#file.log.fetch();
+    const update = await this.#file.fetch();
     // Changes made here rest on the image as it is. If it is behind, storing them will fail.
     if (this.#lock.isHeld || !this.#waiting.isEmpty) return;
     const tables = this.#file.apply(update);
-    if (tables !== undefined) this.#owner.onVisible(tables, "elsewhere");
+    if (tables !== undefined) {
+      this.#owner.onVisible(tables, "elsewhere");
+      this.#filler.start();
+    }
+    this.#owner.onCaughtUp();
   }
 }

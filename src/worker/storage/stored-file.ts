@@ -1,107 +1,163 @@
 import { DatabaseConnectionError, DatabaseCorruptError, messageOf } from "../../errors.js";
-import { type Durability, storageName } from "../../protocol/messages.js";
-import { BLOCK_BYTES, type Image, type Layer, type Pages } from "../pages/pages.js";
+import { type OpenOptions, type Secret, storageName } from "../../protocol/messages.js";
+import { BLOCKS_PER_SEGMENT, SEGMENT_BYTES, segmentCount } from "../pages/image.js";
+import type { Layer, Pages } from "../pages/pages.js";
 import { joinTouched, type Touched } from "../pages/touched.js";
-import { Backlog } from "./backlog.js";
-import { checksum } from "./checksum.js";
-import {
-  deletedByBrowser,
-  type Manifest,
-  manifestKey,
-  randomId,
-  type SegmentEntry,
-  seal,
-  segmentKey,
-} from "./format.js";
+import { type Protection, protect, UNPROTECTED } from "./encryption.js";
+import { formatOf, META_KEY, type Meta, valueIn } from "./format.js";
+import { type Format1File, isStillStored, readFormat1, replaceFormat1 } from "./format-1.js";
 import { isTransient, KeyValue, toStorageError } from "./key-value.js";
-import { encodeChanges, encodeHeader, type LogRecord, type RecordHeader } from "./log-record.js";
+import { recordOfChanges } from "./log-record.js";
+import type { Pack } from "./pack.js";
+import { PackWriter, type Segments } from "./pack-writer.js";
 import { Vanished } from "./position.js";
-import { readMeta, readSnapshot, type Update } from "./read-records.js";
+import { readMeta, readUpdate, type Update } from "./read-records.js";
+import { StoredImage } from "./stored-image.js";
 import { StoredLog } from "./stored-log.js";
-import { type Entry, initialise } from "./write-records.js";
+import { initialise } from "./write-records.js";
 
-/** Keeps an image in memory equal to the database in IndexedDB. Its methods must be called one at a time. */
+/** What a tab finds in the store. */
+export type Found = Update | Format1File;
+
+/** Asks for a commit to be stored under another secret, or under none. */
+export interface SecretChange {
+  to: Secret | null;
+}
+
+export interface StoredFileListener {
+  /** The browser has closed the connection, or someone has deleted the database. */
+  onDrop(deleted: boolean): void;
+  onUnreadable(): void;
+}
+
+/** Keeps an image equal to the database in IndexedDB. Its asynchronous methods must be called one at a time. */
 export class StoredFile {
+  readonly image: StoredImage;
   readonly #kv: KeyValue;
-  readonly #image: Image;
-  readonly #backlog: Backlog = new Backlog();
+  readonly #packWriter: PackWriter;
+  #secret: Secret | null;
+  /** Once the file is open, one of these two is set. The first commit converts a file of format 1. */
   #log: StoredLog | undefined;
+  #format1: Format1File | undefined;
+  /** Merging stops at damage, which must not keep the checkpoints from running. */
+  #mayMerge = true;
 
-  constructor(name: string, durability: Durability, image: Image, onDrop: (deleted: boolean) => void) {
-    this.#kv = new KeyValue(storageName(name), durability === "strict", onDrop);
-    this.#image = image;
-  }
-
-  /** Valid once the file is open. */
-  get log(): StoredLog {
-    return this.#log as StoredLog;
+  constructor(name: string, options: OpenOptions, cacheBytes: number, listener: StoredFileListener) {
+    this.#kv = new KeyValue(storageName(name), options.durability === "strict", listener.onDrop);
+    this.#packWriter = new PackWriter(this.#kv);
+    this.#secret = options.secret;
+    this.image = new StoredImage(this.#kv, cacheBytes, listener.onUnreadable);
   }
 
   get stalledMs(): number {
     return this.#kv.stalledMs;
   }
 
-  /** Whether a sweep or a step of a checkpoint is due. */
-  needsMaintenance(paused: boolean): boolean {
-    return this.log.isUnswept || this.#backlog.isDue(this.#image.segmentBytes, paused);
+  /** Whether it is stored in an old format, or is plain although it was opened with a secret. */
+  get needsRewriting(): boolean {
+    return !this.#log || (this.#secret !== null && !this.#protection.key);
   }
 
-  /** Loads the database, creating it if there is none. With `reset`, a damaged one is thrown away. */
+  get isUnswept(): boolean {
+    return this.#log?.isUnswept ?? false;
+  }
+
+  /** Whether a sweep, a step of a checkpoint or a merge of packs is due. */
+  needsMaintenance(paused: boolean): boolean {
+    const log = this.#log;
+    if (!log) return false;
+    if (log.isUnswept || this.image.backlog.isDue(paused)) return true;
+    return this.#mayMerge && log.position.packs.needsMerging(paused);
+  }
+
+  /** Finds the database, creating it if there is none. With `reset`, a damaged one is thrown away. */
   async open(reset: boolean): Promise<void> {
     try {
       let overwrite = false;
-      try {
-        if (await this.#load()) return;
-      } catch (error) {
+      const found = await this.#readAll().catch((error: unknown) => {
         overwrite = reset && toStorageError(error) instanceof DatabaseCorruptError;
         if (!overwrite) throw error;
-      }
-      await initialise(this.#kv, overwrite);
-      if (!(await this.#load())) throw new Vanished();
+      });
+      if (!found) await initialise(this.#kv, await protect(UNPROTECTED, this.#secret), overwrite);
+      this.apply(found ?? (await this.#readAllAgain()));
     } catch (cause) {
       if (!isTransient(cause)) throw toStorageError(cause);
       throw new DatabaseConnectionError(`IndexedDB cannot be used here: ${messageOf(cause)}`, { cause });
     }
   }
 
-  /** Returns what the update touched, or `undefined` if it left the file as it was. */
-  apply({ head, log, manifest, segments }: Update): Touched | undefined {
-    if (manifest && segments) this.#takeSegments(manifest, segments);
-    // A segment may be ahead of these records. Replaying them all, in order, still ends at the head.
-    let touched: Touched | undefined = segments && null;
-    for (const record of log) {
-      if (record.kind !== "changes") continue;
-      this.#replay(record);
-      touched = touched === undefined ? record.tables : joinTouched(touched, record.tables);
+  /** Reads what other tabs have stored, for `apply`. */
+  async fetch(): Promise<Found> {
+    if (this.#log) return this.#log.fetch(this.#secret);
+    const file = this.#format1 as Format1File;
+    return (await isStillStored(this.#kv, file)) ? file : this.#readAllAgain();
+  }
+
+  /** Returns what the other tabs have touched, or `undefined` if the file is as it was. */
+  apply(found: Found): Touched | undefined {
+    if ("pages" in found) {
+      if (found === this.#format1) return undefined;
+      this.#format1 = found;
+      this.image.show(found.pages);
+      return null;
     }
-    if (manifest) this.#backlog.settle(manifest.base);
-    this.log.moveTo(head, manifest);
+    const { position, records, hasGap } = found;
+    const known = this.#log?.position.number ?? -1;
+    let touched: Touched | undefined = hasGap ? null : undefined;
+    for (const { kind, tables } of records)
+      if (kind !== "checkpoint") touched = touched === undefined ? tables : joinTouched(touched, tables);
+    const hasPackedCommits = hasGap || records.some(({ kind }) => kind === "direct");
+    this.image.advance(position, records, hasPackedCommits ? known : undefined);
+    if (this.#log) this.#log.position = position;
+    else {
+      // A kill may have left what was stored before the encryption or its last change.
+      this.#startLog(position).isUnswept = found.isUnswept && position.protection.key !== null;
+    }
     return touched;
   }
 
   /** Stores a layer that lies on the image as the next commit, and moves it into the image. */
-  async commit(layer: Layer, tables: Touched): Promise<void> {
-    const header = this.#nextHeader("changes", layer.size, tables);
-    const record = encodeChanges(layer, header);
+  async commit(layer: Layer, tables: Touched, change?: SecretChange): Promise<void> {
+    const log = this.#log;
+    if (log?.wasFull) await log.freeStagedPacks(this.image.pages.size);
+    const record = log && !change && recordOfChanges(log.nextHeader("changes", layer.size), tables, layer);
     if (record) {
-      await this.log.append(header, record);
-      this.#backlog.add(header.number, record.length, this.#image.patchFrom(layer));
+      await log.append(record);
+      this.image.advance(log.position, [record]);
     } else {
-      const segments = this.#cut(layer, this.#segmentsUnder(layer));
-      await this.#appendSegments({ ...header, kind: "direct" }, segments, header.number);
-      this.#takeSegments(this.log.position.manifest, segments);
+      await this.#commitToPacks(
+        layer,
+        tables,
+        change ? await protect(this.#protection, change.to) : this.#protection,
+      );
+      if (change) this.#secret = change.to;
     }
     layer.recycle();
   }
 
-  /** Sweeps, or else folds the oldest part of the log into segments. */
-  async maintain(): Promise<void> {
-    if (this.log.isUnswept) return this.log.sweep();
-    const { manifest } = this.log.position;
-    const image = this.#image;
-    const { indexes, base } = this.#backlog.nextStep(image.segmentBytes, manifest.segments);
-    const header = this.#nextHeader("checkpoint", image.size, []);
-    await this.#appendSegments(header, this.#cut(image, indexes), Math.max(base, manifest.base));
+  /** Sweeps, folds the oldest part of the log into a pack, or merges packs. */
+  async maintain(paused: boolean): Promise<void> {
+    const log = this.#log as StoredLog;
+    const { backlog } = this.image;
+    if (log.isUnswept) return log.sweep();
+    if (backlog.isDue(paused)) return this.#checkpoint(log, backlog.nextStep());
+    await this.#checkpoint(log, log.position.packs.segmentsToMerge()).catch((error: unknown) => {
+      if (error instanceof DatabaseCorruptError) this.#mayMerge = false;
+      throw error;
+    });
+  }
+
+  async tidyUp(hasTime: () => boolean): Promise<void> {
+    await this.#log?.tidyUp(hasTime);
+  }
+
+  /** Reads and checks all but the content of packs afresh, and gives the packs. */
+  async readPacks(): Promise<Pack[]> {
+    const position = this.#log?.position;
+    const found = position
+      ? await readUpdate(this.#kv, position.epoch, this.#secret, undefined, position.protection)
+      : await this.#readAllAgain();
+    return "pages" in found ? [] : found.position.packs.members.map(({ pack }) => pack);
   }
 
   /** With `refusal`, all later work fails with it. */
@@ -110,79 +166,91 @@ export class StoredFile {
     await this.#kv.guarded;
   }
 
-  /** Returns whether there is a database. */
-  async #load(): Promise<boolean> {
-    const meta = await readMeta(this.#kv);
-    if (!meta) {
-      const loss = await this.#kv.guarded;
-      if (loss) throw deletedByBrowser(loss);
-      return false;
+  get #protection(): Protection {
+    return this.#log?.position.protection ?? UNPROTECTED;
+  }
+
+  /** `undefined` if there is no database. */
+  async #readAll(): Promise<Found | undefined> {
+    for (;;) {
+      const meta = await readMeta(this.#kv);
+      if (!meta) return void (await this.#kv.checkForLoss());
+      if (formatOf(meta.record) !== 1)
+        return readUpdate(this.#kv, valueIn<Meta>(meta.record, META_KEY).epoch, this.#secret);
+      const file = await readFormat1(this.#kv, meta.record);
+      if (file) return file;
     }
-    this.#image.segmentBytes = meta.segmentBytes;
-    const snapshot = await readSnapshot(this.#kv, meta.epoch);
-    this.#log = new StoredLog(this.#kv, { ...snapshot.head, epoch: meta.epoch, manifest: snapshot.manifest });
-    this.apply(snapshot);
-    return true;
   }
 
-  #takeSegments(manifest: Manifest, segments: Map<number, Uint8Array>): void {
-    const image = this.#image;
-    image.size = manifest.size;
-    image.segments.length = manifest.segments.length;
-    manifest.segments.forEach((entry, index) => {
-      image.segments[index] = entry ? (segments.get(index) ?? image.segments[index]) : undefined;
+  async #readAllAgain(): Promise<Found> {
+    const found = await this.#readAll();
+    if (!found) throw new Vanished();
+    return found;
+  }
+
+  #startLog(position: Update["position"]): StoredLog {
+    this.#format1 = undefined;
+    this.#log = new StoredLog(this.#kv, this.#packWriter, position);
+    return this.#log;
+  }
+
+  async #checkpoint(log: StoredLog, indexes: number[]): Promise<void> {
+    const { pages, backlog } = this.image;
+    const record = await log.appendManifest({
+      kind: "checkpoint",
+      size: pages.size,
+      tables: [],
+      segments: segmentsOf(pages, indexes),
+      base: (number) => backlog.baseAfter(new Set(indexes), number),
+      protection: this.#protection,
     });
+    this.image.advance(log.position, [record]);
   }
 
-  #replay(record: LogRecord): void {
-    const segments = record.ranges.map(([offset, bytes]) => this.#image.patch(bytes, offset));
-    this.#image.size = record.size;
-    this.#backlog.add(record.number, record.byteLength, segments);
+  async #commitToPacks(layer: Layer, tables: Touched, protection: Protection): Promise<void> {
+    const { pages, backlog } = this.image;
+    const { size } = layer;
+    const log = this.#log;
+    const cutAt = log && protection.codec === this.#protection.codec ? layer.cutAt : 0;
+    const indexes = this.#segmentsUnder(layer, cutAt);
+    const fresh = indexes.size <= pages.capacity ? new Map<number, Uint8Array>() : undefined;
+    const segments = segmentsOf(layer, indexes, fresh);
+    if (log) {
+      await log.freeStagedPacks(pages.size);
+      const base = (number: number): number =>
+        cutAt < Infinity ? number : backlog.baseAfter(indexes, number);
+      const record = await log.appendManifest({ kind: "direct", size, tables, segments, base, protection });
+      this.image.advance(log.position, [record], record.number - 1);
+    } else {
+      const old = this.#format1 as Format1File;
+      const position = await replaceFormat1(this.#kv, this.#packWriter, old, { segments, size, protection });
+      this.#startLog(position);
+      this.image.advance(position, [], -1);
+      pages.size = size;
+    }
+    for (const [index, bytes] of fresh ?? []) pages.keep(index, bytes);
   }
 
-  #nextHeader(kind: RecordHeader["kind"], size: number, tables: Touched): RecordHeader {
-    return { number: this.log.position.number + 1, id: randomId(), kind, size, tables };
-  }
-
-  /** Those that the layer or the log has changed, so that no record is ever replayed across a cut in the file. */
-  #segmentsUnder(layer: Layer): number[] {
-    const { segmentBytes } = this.#image;
-    const blocksPerSegment = segmentBytes / BLOCK_BYTES;
-    const count = Math.ceil(layer.size / segmentBytes);
-    const indexes = new Set(this.#backlog.segments);
-    for (const block of layer.blocks.keys()) indexes.add(Math.floor(block / blocksPerSegment));
-    for (let index = Math.floor(layer.floor / blocksPerSegment); index < count; index++) indexes.add(index);
-    return [...indexes].filter((index) => index < count);
-  }
-
-  /** Copies segments out of a version of the file. The last one ends with the file's last block. */
-  #cut(pages: Pages, indexes: number[]): Map<number, Uint8Array> {
-    const { segmentBytes } = this.#image;
-    const end = Math.ceil(pages.size / BLOCK_BYTES) * BLOCK_BYTES;
-    return new Map(
-      indexes.map((index) => [
-        index,
-        pages.slice(index * segmentBytes, Math.min(end, (index + 1) * segmentBytes)),
-      ]),
+  /** Those that the layer has changed. Where it cuts the file, the log's too: no record is replayed across a cut. */
+  #segmentsUnder(layer: Layer, cutAt: number): Set<number> {
+    const count = segmentCount(layer.size);
+    const indexes = new Set(
+      cutAt < Infinity ? this.image.backlog.segments.filter((index) => index < count) : [],
     );
+    for (const block of layer.blocks.keys()) indexes.add(Math.floor(block / BLOCKS_PER_SEGMENT));
+    for (let index = Math.floor(cutAt / BLOCKS_PER_SEGMENT); index < count; index++) indexes.add(index);
+    return indexes;
   }
+}
 
-  async #appendSegments(
-    header: RecordHeader,
-    segments: Map<number, Uint8Array>,
-    base: number,
-  ): Promise<void> {
-    const { number, id, size } = header;
-    const length = Math.ceil(size / this.#image.segmentBytes);
-    const list = Array.from({ length }, (_, index) => this.log.position.manifest.segments[index] ?? null);
-    const entries = [...segments].map(([index, bytes]): Entry => {
-      const entry: SegmentEntry = [number, id, checksum(bytes)];
-      list[index] = entry;
-      return [segmentKey(index, entry), bytes];
-    });
-    const manifest: Manifest = { number, id, base, size, segments: list };
-    entries.unshift([manifestKey(manifest), seal(manifest)]);
-    await this.log.append(header, encodeHeader(header), manifest, entries);
-    this.#backlog.settle(base);
-  }
+/** Segments of a version of the file. Those that are read are also put into `read`. */
+function segmentsOf(pages: Pages, indexes: Iterable<number>, read?: Map<number, Uint8Array>): Segments {
+  return {
+    indexes: [...indexes].sort((a, b) => a - b),
+    read(index: number): Uint8Array {
+      const bytes = pages.slice(index * SEGMENT_BYTES, (index + 1) * SEGMENT_BYTES);
+      read?.set(index, bytes);
+      return bytes;
+    },
+  };
 }

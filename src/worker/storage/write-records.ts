@@ -1,49 +1,76 @@
 // The IndexedDB transactions that change a stored database. Nothing that is in force is ever overwritten: what a
 // tab stores counts only through the log record that it adds. So safety never rests on the lock.
+import type { Protection } from "./encryption.js";
 import {
+  type Entry,
+  envelop,
   logKey,
   logRange,
   type Manifest,
   META_KEY,
-  type Meta,
   manifestKey,
+  manifestRange,
   markKey,
+  packKey,
+  packRange,
   randomId,
-  SEGMENT_BYTES,
-  seal,
-  segmentKey,
-  snapshotRange,
 } from "./format.js";
 import type { KeyValue } from "./key-value.js";
-import { encodeHeader } from "./log-record.js";
+import { recordWithoutRanges, sealRecord } from "./log-record.js";
+import { manifestEntry } from "./manifest.js";
+import { PackSet } from "./pack-set.js";
 import { Conflict, type Position } from "./position.js";
-import { readWholeHistory } from "./read-records.js";
+import { checkHistory } from "./read-records.js";
 
 /** A write may have to wait for a sweep, and Chromium takes tens of milliseconds over a whole log. */
 const RECORDS_PER_SWEEP = 256;
-
-/** A key and its value. */
-export type Entry = [IDBValidKey, unknown];
 
 function isTaken(error: unknown): boolean {
   return error instanceof Error && error.name === "ConstraintError";
 }
 
+export function putAll(store: IDBObjectStore, entries: readonly Entry[]): void {
+  for (const [key, value] of entries) store.put(value, key);
+}
+
+/** The start of a database whose file is `packs`: the position, and all entries but the packs and the meta record. */
+export function firstRecord(
+  epoch: number,
+  protection: Protection,
+  packs: PackSet,
+  size: number,
+): { position: Position; entries: Entry[] } {
+  const { codec, key } = protection;
+  const ref = { number: 0, id: randomId() };
+  const manifest: Manifest = { ...ref, base: 0, packs: packs.entries, key };
+  const record = recordWithoutRanges({ ...ref, previous: 0, kind: "direct", size }, null);
+  return {
+    position: { ...ref, epoch, manifest, packs, protection },
+    entries: [
+      [markKey(epoch), envelop(0)],
+      manifestEntry(manifest, epoch, codec),
+      [logKey(epoch, 0), sealRecord(record, epoch, codec)],
+    ],
+  };
+}
+
 /** Stores an empty database if there is none, or with `overwrite` in any case. */
-export async function initialise(kv: KeyValue, overwrite: boolean): Promise<void> {
-  const meta: Meta = { epoch: randomId(), segmentBytes: SEGMENT_BYTES };
-  const manifest: Manifest = { number: 0, id: randomId(), base: 0, size: 0, segments: [] };
+export async function initialise(kv: KeyValue, protection: Protection, overwrite: boolean): Promise<void> {
+  const epoch = randomId();
   try {
     await kv.write((store) => {
       if (overwrite) store.clear();
-      store.add(seal(meta), META_KEY);
-      store.put(seal(0), markKey(meta.epoch));
-      store.put(seal(manifest), manifestKey(manifest));
-      store.put(encodeHeader({ ...manifest, kind: "direct", tables: null }), logKey(meta.epoch, 0));
+      store.add(envelop({ epoch }), META_KEY);
+      putAll(store, firstRecord(epoch, protection, PackSet.EMPTY, 0).entries);
     });
   } catch (error) {
     if (!isTaken(error)) throw error;
   }
+}
+
+/** Deletes what this tab has stored in vain. If that fails, a later sweep does it. */
+export async function deleteStrays(kv: KeyValue, keys: readonly IDBValidKey[]): Promise<void> {
+  await kv.write((store) => keys.map((key) => store.delete(key))).catch(() => undefined);
 }
 
 /**
@@ -56,7 +83,7 @@ export async function appendRecord(
   kv: KeyValue,
   position: Position,
   record: Uint8Array,
-  entries: Entry[] = [],
+  entries: readonly Entry[],
 ): Promise<void> {
   const key = logKey(position.epoch, position.number + 1);
   let known: IDBRequest<IDBValidKey | undefined> | undefined;
@@ -64,35 +91,34 @@ export async function appendRecord(
     await kv.write((store) => {
       known = store.getKey(manifestKey(position.manifest));
       store.add(record, key);
-      for (const [entryKey, value] of entries) store.put(value, entryKey);
+      putAll(store, entries);
     });
   } catch (error) {
     throw isTaken(error) ? new Conflict() : error;
   }
   if (known?.result !== undefined) return;
-  const strays = [key, ...entries.map(([entryKey]) => entryKey)];
-  await kv.write((store) => strays.map((stray) => store.delete(stray))).catch(() => undefined);
+  await deleteStrays(kv, [key, ...entries.map(([entryKey]) => entryKey)]);
   // Throws if the manifest is missing for a worse reason: the database is another one, or damaged.
-  await readWholeHistory(kv, position.epoch);
+  await checkHistory(kv, position.epoch);
   throw new Conflict();
 }
 
 /**
- * Deletes what the manifest has no use for, and returns whether more is left. What was unused once, at the head,
- * stays unused, so it does not matter what other tabs do between the two transactions.
+ * Deletes what was stored up to `position` and is not in force there, and returns whether more is left. No later
+ * manifest can name it, so it does not matter what other tabs do between the two transactions.
  */
-export async function sweep(kv: KeyValue, { epoch, number, manifest }: Position): Promise<boolean> {
+export async function sweep(kv: KeyValue, { epoch, number, manifest, packs }: Position): Promise<boolean> {
   const ownKey = String(manifestKey(manifest));
-  const used = new Set(manifest.segments.map((entry, index) => String(entry && segmentKey(index, entry))));
-  used.add(ownKey);
+  const used = new Set([ownKey, ...packs.members.map(({ pack }) => String(packKey(pack)))]);
   let unused: IDBValidKey[] = [];
   let records: IDBValidKey[] = [];
   await kv.read((store, then) => {
-    const next = store.getKey(logKey(epoch, number + 1));
     const old = store.getAllKeys(logRange(epoch, -1, manifest.base - 1), RECORDS_PER_SWEEP);
-    then(store.getAllKeys(snapshotRange()), (keys) => {
-      if (next.result !== undefined || !keys.some((key) => String(key) === ownKey)) return;
-      unused = keys.filter((key) => !used.has(String(key)));
+    const packKeys = store.getAllKeys(packRange(0, number));
+    then(store.getAllKeys(manifestRange(0, number)), (keys) => {
+      // Without its own manifest the tab is behind, or this is another database.
+      if (!keys.some((key) => String(key) === ownKey)) return;
+      unused = [...keys, ...packKeys.result].filter((key) => !used.has(String(key)));
       records = old.result;
     });
   });
@@ -107,5 +133,5 @@ export async function sweep(kv: KeyValue, { epoch, number, manifest }: Position)
 
 /** Notes how long the log is, so that the loss of its last records would be noticed. A late note only says less. */
 export function markHead(kv: KeyValue, { epoch, number }: Position): Promise<void> {
-  return kv.write((store) => store.put(seal(number), markKey(epoch)));
+  return kv.write((store) => store.put(envelop(number), markKey(epoch)));
 }

@@ -1,43 +1,30 @@
-import { storageName } from "../../protocol/messages.js";
+import { ANNOUNCEMENT_GAP_MS, storageName } from "../../protocol/messages.js";
 
-/** A writer announces at most one commit in this time. */
-const QUIET_MS = 20;
-
-/** Tells other tabs to look for new commits. Messages carry no data, so a lost one delays and never corrupts. */
+/**
+ * Tells other tabs to look for new commits. Messages carry no data, so a lost one delays and never corrupts. It is the
+ * pages that listen, and this end is open only while the tab writes.
+ */
 export class CommitChannel {
   readonly #name: string;
-  readonly #onCommit: () => void;
+  readonly #handle: number;
   #channel: BroadcastChannel | undefined;
   #announcedAt: number = -Infinity;
-  #timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(name: string, onCommit: () => void) {
+  /** `handle` lets this worker's own page tell its announcements from others. */
+  constructor(name: string, handle: number) {
     this.#name = storageName(name);
-    this.#onCommit = onCommit;
+    this.#handle = handle;
   }
 
-  listen(): void {
-    this.#channel ??= new BroadcastChannel(this.#name);
-    this.#channel.onmessage = (): void => {
-      this.#onCommit();
-      // The listener looks again after the quiet time, because the writer may be gone by then.
-      clearTimeout(this.#timer);
-      this.#timer = setTimeout(this.#onCommit, 2 * QUIET_MS);
-    };
-  }
-
-  /** Works without listening too: a page that is being put to sleep may still finish a write. */
   announce(): void {
     const now = performance.now();
-    if (now - this.#announcedAt < QUIET_MS) return;
+    if (now - this.#announcedAt < ANNOUNCEMENT_GAP_MS) return;
     this.#announcedAt = now;
-    const channel = this.#channel ?? new BroadcastChannel(this.#name);
-    channel.postMessage(0);
-    if (!this.#channel) channel.close();
+    this.#channel ??= new BroadcastChannel(this.#name);
+    this.#channel.postMessage(this.#handle);
   }
 
   close(): void {
-    clearTimeout(this.#timer);
     this.#channel?.close();
     this.#channel = undefined;
   }

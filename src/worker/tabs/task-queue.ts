@@ -1,3 +1,5 @@
+function ignore(): void {}
+
 /** Runs work on IndexedDB one task at a time, in order. */
 export class TaskQueue {
   #last: Promise<void> = Promise.resolve();
@@ -7,9 +9,9 @@ export class TaskQueue {
     return this.#last;
   }
 
-  add(task: () => void | Promise<void>): Promise<void> {
+  add<T>(task: () => T | Promise<T>): Promise<T> {
     const done = this.#last.then(task);
-    this.#last = done.catch(() => undefined);
+    this.#last = done.then(ignore, ignore);
     return done;
   }
 }

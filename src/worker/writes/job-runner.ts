@@ -2,6 +2,7 @@ import { ForeignKeyConstraintError, TransactionError } from "../../errors.js";
 import { NO_TRANSACTION, type Notice, type TransactionId } from "../../protocol/messages.js";
 import { brokenRule } from "../../sql/broken-rule.js";
 import type { Engine } from "../engine/engine.js";
+import { EMPTY_FILE } from "../pages/pages.js";
 import type { Job, Steps, Work, WriteWork } from "./job.js";
 import { type Commit, OpenTransactions, transactionEnded } from "./open-transactions.js";
 
@@ -93,7 +94,7 @@ export class JobRunner {
   *#begin(job: Job, { id, from, upgrade, readFile }: Work & { kind: "begin" }): Steps<JobResult> {
     if (!upgrade) this.#gather(job);
     else if (this.isGathering) throw new TransactionError("Call commit() or rollback() before import().");
-    const file = from === "nothing" ? new Uint8Array() : readFile && (yield* readFile());
+    const file = from === "nothing" ? EMPTY_FILE : readFile && (yield* readFile());
     this.transactions.begin(id, upgrade ? "upgrade" : "user", job.order, file);
     return { value: id };
   }

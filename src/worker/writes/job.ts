@@ -1,6 +1,7 @@
 // The units of work that the write queue runs.
 import { SqliterError } from "../../errors.js";
 import type { BeginOptions, Questions, Topic, TransactionId } from "../../protocol/messages.js";
+import type { Pages } from "../pages/pages.js";
 
 /** A question on its way to the page. */
 export interface Asked<T = unknown> {
@@ -40,7 +41,7 @@ export interface WriteWork {
   run(context: WriteContext): Steps<unknown>;
   /** Is tried first where no transaction is open. If it gives an answer, the work only reads and needs no lock. */
   tryAsRead?(): { value: unknown } | undefined;
-  /** Set for `VACUUM`, which is atomic by itself and cannot run in a transaction. */
+  /** Set for `VACUUM` and a change of encryption, which are atomic by themselves and cannot run in a transaction. */
   runsAlone?: boolean;
   /** Set if it changes instances that an earlier write changes too. The page must hear of that one first. */
   followsEarlier?: boolean;
@@ -50,7 +51,7 @@ export interface WriteWork {
 
 export type Work =
   | WriteWork
-  | ({ kind: "begin"; id: TransactionId; readFile?(): Steps<Uint8Array> } & BeginOptions)
+  | ({ kind: "begin"; id: TransactionId; readFile?(): Steps<Pages> } & BeginOptions)
   | { kind: "commit" | "rollback" | "wait" };
 
 export interface Job {

@@ -1,6 +1,7 @@
 import { TransactionError } from "../../errors.js";
 import { NO_TRANSACTION, type Notice, type TransactionId } from "../../protocol/messages.js";
 import type { Engine } from "../engine/engine.js";
+import type { Pages } from "../pages/pages.js";
 import type { Touched } from "../pages/touched.js";
 import type { Job } from "./job.js";
 import { Journal } from "./pending-rows.js";
@@ -61,7 +62,7 @@ export class OpenTransactions {
   }
 
   /** If SQLite refuses, the transaction is listed all the same, so that `rollBack` can tidy up. */
-  begin(id: TransactionId, kind: TransactionKind, order: number, file?: Uint8Array): void {
+  begin(id: TransactionId, kind: TransactionKind, order: number, file?: Pages): void {
     const depth = this.list(id, kind, order);
     if (kind === "user" && depth > 0) this.#engine.beforeMigration();
     this.#engine.begin(depth, file);

@@ -22,6 +22,15 @@ export const LONG = { timeout: soaking ? 3_600_000 : 180_000 };
 /** Options for `open` that take Web Locks away from the worker, as an insecure origin does. */
 export const WITHOUT_LOCKS = { prelude: "delete WorkerNavigator.prototype.locks" };
 
+export const KEY = { key: new Uint8Array(32).fill(7) };
+
+/** Options for `open`. The cache holds four segments, far less than the tests' files. */
+export const SMALL_CACHE = { memoryMb: 0.5 };
+export const STORAGES = [
+  ["plain", SMALL_CACHE],
+  ["encrypted", { ...SMALL_CACHE, encryption: KEY }],
+];
+
 /** Runs a module under test/ in a tab, for the globals that it adds. */
 export const load = (tab, path) => tab.addScriptTag({ type: "module", url: `/test/${path}` });
 

@@ -5,13 +5,19 @@ import "./records.page.ts";
 const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 const describeError = ({ name, message, cause }) => ({ name, message, cause: cause?.message });
 
+const filledText = (id, version) =>
+  `replace(printf('%.200c', '.'), '.', printf('%05d:%03d ', ${id}, ${version}))`;
+
 /** The real worker. A `prelude` is code that runs in it first, to watch it or to inject a fault. */
 function startWorker(prelude) {
   const real = new URL("/dist/worker.js", location.href).href;
   const asModule = (code) => URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
   const script = prelude ? asModule(`import "${asModule(prelude)}"; import "${real}";`) : real;
   globalThis.worker = new Worker(script, { type: "module" });
-  return globalThis.worker;
+  const { worker } = globalThis;
+  // This is how a prelude has its worker killed.
+  worker.addEventListener("message", ({ data }) => data === "kill me" && worker.terminate());
+  return worker;
 }
 
 Object.assign(globalThis, {
@@ -31,7 +37,7 @@ Object.assign(globalThis, {
     db.on("change", ({ tables }) => events.change.push(tables));
     db.on("error", (error) => events.error.push(describeError(error)));
     db.on("outdated", () => events.outdated.push(true));
-    Object.assign(globalThis, { db, events });
+    Object.assign(globalThis, { db, events, encryption: options.encryption });
     await db.connect();
   },
 
@@ -51,6 +57,18 @@ Object.assign(globalThis, {
       timings.push(performance.now() - start);
     }
     return countTo((1e5 * ms) / Math.min(...timings));
+  },
+
+  /** A table `filled` of about `megabytes`, in rows of 2 kB whose text depends on `version`. */
+  fill: (megabytes, version = 0, on = globalThis.db) =>
+    on.execute(`
+      CREATE TABLE IF NOT EXISTS filled (id INTEGER PRIMARY KEY, text TEXT);
+      WITH n(i) AS (SELECT 1 UNION ALL SELECT i + 1 FROM n WHERE i < ${megabytes * 500})
+      REPLACE INTO filled SELECT i, ${filledText("i", version)} FROM n`),
+
+  /** How many rows of `filled` are as `fill` wrote them for `version`. */
+  async countFilled(version = 0, on = globalThis.db) {
+    return (await column(`SELECT count(*) FROM filled WHERE text = ${filledText("id", version)}`, [], on))[0];
   },
 
   /** `"ok"`, or the name, message and cause of what a promise rejects with. */

@@ -6,6 +6,10 @@ import { startSite } from "./site";
 
 let site: Promise<string> | undefined;
 
+/** Chromium keeps IndexedDB in LevelDB, or in SQLite. `BACK_END=sqlite` chooses that for all tests. */
+export const ON_SQLITE = { args: ["--enable-features=IdbSqliteBackingStore"] };
+const BACK_END = process.env.BACK_END === "sqlite" ? ON_SQLITE : {};
+
 /** A Chromium on an on-disk profile, which outlives restarts and kills. */
 export class Profile {
   folder = mkdtempSync(join(tmpdir(), "sqliter-web-"));
@@ -13,7 +17,10 @@ export class Profile {
   /** `options` go to Playwright's `launchPersistentContext`. */
   static async start(options = {}) {
     site ??= startSite();
-    const profile = Object.assign(new Profile(), { options, origin: await site });
+    const profile = Object.assign(new Profile(), {
+      options: { ...BACK_END, ...options },
+      origin: await site,
+    });
     await profile.launch();
     return profile;
   }

@@ -27,24 +27,38 @@ const readRecords = (name) =>
     return keys.map((key, index) => [key, values[index]]);
   });
 
-const bytesOf = (value) =>
-  value instanceof Uint8Array ? value : new TextEncoder().encode(JSON.stringify(value));
+/** All that a value holds, as parts of a Blob. */
+const partsOf = (value) =>
+  value instanceof Uint8Array || value instanceof Blob
+    ? [value]
+    : typeof value === "object" && value !== null
+      ? Object.entries(value).flat().flatMap(partsOf)
+      : [`${value},`];
+
+/** Every key and value of a database, end to end. */
+const allStored = async (name) => new Blob(partsOf(await readRecords(name)));
 
 Object.assign(globalThis, {
   withStore,
   readRecords,
+  allStored,
 
-  /** The epoch, the head as it was last marked, the base, and the numbers of the log's records. */
+  /** Replaces all records. */
+  writeRecords: (name, records) =>
+    withStore(name, (store) => void [store.clear(), records.map(([key, value]) => store.put(value, key))]),
+
+  /** The format, the epoch, the head as last marked, the base, the numbers of the log's records, and how many packs there are. */
   async readState(name) {
     const records = await readRecords(name);
     const ofKind = (kind) => records.filter(([key]) => [key].flat()[0] === kind);
     const lastValue = (kind) => ofKind(kind).at(-1)[1].value;
     const log = ofKind("log").map(([key]) => key[2]);
-    return { epoch: lastValue("meta").epoch, head: lastValue("head"), base: lastValue("manifest").base, log };
+    const { base } = lastValue("manifest");
+    const [{ format }, packs] = [ofKind("meta")[0][1], ofKind("blob").length];
+    return { format, epoch: lastValue("meta").epoch, head: lastValue("head"), base, log, packs };
   },
 
-  storedBytes: async (name) =>
-    (await readRecords(name)).reduce((sum, [, value]) => sum + bytesOf(value).length, 0),
+  storedBytes: async (name) => (await allStored(name)).size,
 
   /** Keeps a transaction open, so that no other can run, until `unblockStore` is called. */
   blockStore: (name) =>
@@ -60,7 +74,7 @@ Object.assign(globalThis, {
 
   /** Differs if any key or byte does. */
   async digestOfRecords(name) {
-    const all = await new Blob((await readRecords(name)).flat().map(bytesOf)).arrayBuffer();
+    const all = await (await allStored(name)).arrayBuffer();
     return new Uint8Array(await crypto.subtle.digest("SHA-256", all)).join();
   },
 

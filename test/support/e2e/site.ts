@@ -1,4 +1,4 @@
-// A static site on loopback: the built package, Zod, sql.js, and the files under test/.
+// A static site on loopback: the built package, earlier releases, Zod, sql.js, and the files under test/.
 import { readFile } from "node:fs/promises";
 import { createServer } from "node:http";
 import { extname, join } from "node:path";
@@ -6,7 +6,7 @@ import { fileURLToPath } from "node:url";
 import { transformWithOxc } from "vite";
 
 const ROOT = fileURLToPath(new URL("../../..", import.meta.url));
-const FOLDERS = /^\/(dist|test|node_modules\/(zod|sql\.js))\//;
+const FOLDERS = /^\/(dist|test|node_modules\/(zod|sql\.js|\.releases))\//;
 const TYPES = { ".js": "text/javascript", ".ts": "text/javascript", ".wasm": "application/wasm" };
 
 const PAGE = `<!doctype html>

@@ -1,0 +1,80 @@
+// A tab that still runs the release of storage format 1, beside one of today's code.
+import { beforeAll, describe, expect, test } from "vitest";
+import { eventually, freshName, useBrowser, WITHOUT_LOCKS } from "../support/e2e";
+import { addNote, beginWithNote, notesIn, storedNotes } from "../support/e2e/notes";
+import { suspend, whileAsleep } from "../support/e2e/tab-control";
+import { buildRelease, hasCommit } from "../support/release";
+
+const RELEASE = "8c582f2";
+const UPDATE_THE_APP = { name: "StorageError", message: expect.stringContaining("Update the app") };
+
+describe.runIf(hasCommit(RELEASE))("a tab of the release", () => {
+  const browser = useBrowser();
+  let entry = "";
+  beforeAll(() => {
+    entry = buildRelease(RELEASE);
+  });
+
+  async function openInRelease({ prelude = "", ...options } = {}) {
+    const [name, tab] = [freshName(), await browser.profile.tab()];
+    await tab.evaluate(
+      async ([entry, name, prelude, options]) => {
+        // Vitest would rewrite a plain `import()`.
+        const { AsyncSqliterDB } = await new Function("url", "return import(url)")(entry);
+        const asModule = (code) => URL.createObjectURL(new Blob([code], { type: "text/javascript" }));
+        const script = `import "${asModule(prelude)}"; import "${new URL("worker.js", new URL(entry, location.href))}";`;
+        const worker = () => new Worker(asModule(script), { type: "module" });
+        globalThis.db = await AsyncSqliterDB.create(name, { worker, ...options });
+        db.on("error", () => {});
+        await fill(9);
+        await db.execute("CREATE TABLE notes (text)");
+      },
+      [entry, name, prelude, options],
+    );
+    return { name, tab };
+  }
+
+  test.each([
+    ["with Web Locks", {}, Infinity],
+    ["with deferred writes", { durability: "deferred" }, Infinity],
+    ["without Web Locks", WITHOUT_LOCKS, 150],
+  ])("that writes %s during the conversion loses nothing that it acknowledges", async (_, options, most) => {
+    const { name, tab: old } = await openInRelease(options);
+    const fresh = await browser.profile.tab();
+    const writing = old.evaluate(async (most) => {
+      for (let count = 0; ; count++) {
+        // Without locks the conversion loses every race, until there is a pause.
+        if (count >= most) await sleep(100 * (count - most));
+        const result = await outcome(db.execute("INSERT INTO notes VALUES (?)", [String(count)]));
+        if (result !== "ok") return { count, result };
+      }
+    }, most);
+    await fresh.evaluate((args) => openDb(...args), [name, { prelude: options.prelude }]);
+    const { count, result } = await writing;
+    expect(result).toMatchObject(UPDATE_THE_APP);
+    expect(await storedNotes(fresh, name)).toEqual(Array.from({ length: count }, (_, at) => String(at)));
+    expect(await fresh.evaluate(() => countFilled())).toBe(4500);
+  });
+
+  test("that has a transaction open puts the conversion off, and its commit is kept", async () => {
+    const { name, tab: old } = await openInRelease();
+    await beginWithNote(old, "old");
+    const fresh = await browser.profile.open(name, { busyTimeoutMs: 600 });
+    expect(await notesIn(fresh)).toEqual([]);
+    await old.evaluate(() => tx.commit());
+    await eventually(fresh, () => column("SELECT text FROM notes")).toEqual(["old"]);
+    await eventually(fresh, () => outcome(db.execute("INSERT INTO notes VALUES ('new')"))).toBe("ok");
+    expect(await addNote(old, "late")).toMatchObject(UPDATE_THE_APP);
+    expect(await storedNotes(fresh, name)).toEqual(["old", "new"]);
+  });
+
+  test("that sleeps through the conversion in a transaction cannot commit", async () => {
+    const { name, tab: old } = await openInRelease(WITHOUT_LOCKS);
+    await beginWithNote(old, "doomed");
+    await eventually(old, async (name) => (await readState(name)).log[0], name).toBeGreaterThan(0);
+    const fresh = await whileAsleep(old, suspend, () => browser.profile.open(name));
+    expect(await old.evaluate(() => outcome(tx.commit()))).toMatchObject(UPDATE_THE_APP);
+    expect(await addNote(fresh, "new")).toBe("ok");
+    expect(await storedNotes(fresh, name)).toEqual(["new"]);
+  });
+});
