@@ -25,6 +25,10 @@ export class Catalog {
   readonly #facts: WeakMap<Definition, TableFacts> = new WeakMap();
   /** Lower-case `table.column` of the columns that are known not to be wrapped. */
   plainColumns: readonly string[] = [];
+  /** How many raw statements have outdated facts since a model was last read. */
+  rawWrites = 0;
+  /** Renews the facts that those statements have left outdated. */
+  postponedSurvey: (() => Promise<void>) | undefined;
 
   readonly #prepareClass: ((table: Table) => void) | undefined;
 
@@ -123,6 +127,14 @@ export class Catalog {
 
   isRegistered({ definition }: Table): boolean {
     return this.#byName.get(definition.name)?.definition === definition;
+  }
+
+  /** Call it when a model is read, which ends a run of raw statements. */
+  catchUp(): Promise<void> | undefined {
+    const survey = this.postponedSurvey;
+    this.rawWrites = 0;
+    this.postponedSurvey = undefined;
+    return survey?.();
   }
 
   /** What the last survey has found out about a model's columns. The next one changes this same array. */

@@ -9,9 +9,9 @@ import type { ColumnFacts } from "./column-facts.js";
 function dateSql(column: string, { kind, storage }: Codec): string {
   const other = `sqliter_read_date(${column}, '${kind}', '${storage}')`;
   if (kind === "day") return `iif(${column} GLOB '????-??-*', substr(${column}, 1, 10), ${other})`;
-  const isPlainText = `${column} GLOB '*:??.???Z' OR ${column} GLOB '????-??-?? ??:??:??'`;
+  const isPlainText = `${column} GLOB '????-??-??[T ]??:??:??*' AND substr(${column}, 20) NOT GLOB '*[^.0-9Z]*'`;
   const seconds = storage === "unix-ms" ? `${column} / 1000.0` : column;
-  return `iif(typeof(${column}) = 'integer', ${seconds}, iif(${isPlainText}, unixepoch(${column}, 'subsec'), ${other}))`;
+  return `iif(typeof(${column}) = 'integer', ${seconds}, iif(${isPlainText}, unixepoch(substr(${column}, 1, 23), 'subsec'), ${other}))`;
 }
 
 /** SQL for a column's values. `label` names its field. */

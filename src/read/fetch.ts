@@ -85,6 +85,8 @@ export async function fetchDicts(executor: Executor, query: Query): Promise<Reco
 }
 
 export async function explain(executor: Executor, query: Query): Promise<string[]> {
+  const survey = executor.catalog.catchUp();
+  if (survey) await survey;
   const values = await readAll(executor, q`EXPLAIN QUERY PLAN ${mainStatement(query)}`);
   return splitRows(values, 4).map((row) => row[3] as string);
 }

@@ -22,6 +22,8 @@ export async function read(
   statement: Fragment,
   onRows: RowListener,
 ): Promise<void> {
+  // Waiting would let later calls overtake this one, which is right without the facts too, if slower.
+  void scope.catalog.catchUp();
   try {
     await executor.read(
       statement,

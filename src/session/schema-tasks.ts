@@ -65,8 +65,12 @@ export async function resurvey(session: Session, tables: readonly Table[]): Prom
 }
 
 function distrustIndexes(tables: readonly Table[]): void {
-  for (const each of tables.flatMap(({ facts }) => facts)) if (each) each.bounds = each.sorted = undefined;
+  for (const each of tables.flatMap(({ facts }) => facts))
+    if (each?.storage) Object.assign(each, { converts: true, bounds: undefined, sorted: false });
 }
+
+/** A survey reads a whole indexed column, so a long run of raw statements gets one only after its first few. */
+const SURVEYS_IN_A_RUN = 8;
 
 /** Runs a user's own SQL, which may put values of any spelling into the tables that it names. */
 export async function withRawSql<T>(session: Session, sql: string, run: () => Promise<T>): Promise<T> {
@@ -80,6 +84,11 @@ export async function withRawSql<T>(session: Session, sql: string, run: () => Pr
   try {
     return await run();
   } finally {
-    if (tables.length > 0) await resurvey(session, tables);
+    const { catalog } = session;
+    if (tables.length > 0) {
+      if (redefines || ++catalog.rawWrites <= SURVEYS_IN_A_RUN) await resurvey(session, tables);
+      else if (session.undoLog) surveyAtEnd(session);
+      else catalog.postponedSurvey = (): Promise<void> => resurvey(session, catalog.tables);
+    }
   }
 }

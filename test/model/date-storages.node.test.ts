@@ -356,6 +356,18 @@ describe("after raw SQL has written another spelling", () => {
     expect(await plan(db.select(Log).order("at"))).not.toContain("TEMP");
   });
 
+  test("a long run of statements is surveyed when a model is next read", async () => {
+    const { db, Log } = await setUp();
+    const run = async (statement) => {
+      for (let count = 0; count < 10; count++) await db.execute("UPDATE log SET at = at");
+      await db.execute(statement);
+    };
+    await run(ODD);
+    expect(await ids(db.select(Log).order("at"))).toEqual([5, 1, 2, 3, 6, 4]);
+    await run("UPDATE log SET at = '2024-01-01 00:00:00' WHERE id > 4");
+    expect(await plan(db.select(Log).order("at"))).not.toContain("TEMP");
+  });
+
   test("a rollback of its removal is noticed", async () => {
     const { db, Log } = await setUp();
     await db.execute(ODD);
