@@ -4,15 +4,16 @@ import { WORKLOADS } from "./workloads/index.js";
 
 const WARM_UP_BOOKS = 2000;
 
-const { contender, rows, search } = JSON.parse(decodeURIComponent(location.hash.slice(1)));
+const { contender, rows, pictures, ...options } = JSON.parse(decodeURIComponent(location.hash.slice(1)));
 const loading = import(/* @vite-ignore */ `/${contender}.js`);
 
 /** What a workload works with. */
 const bench = {
   shelf: new Shelf(rows),
+  pictures,
   store: undefined,
   async open(name = "library") {
-    bench.store = await (await loading).open(name, { search });
+    bench.store = await (await loading).open(name, options);
   },
 };
 

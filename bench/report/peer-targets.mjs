@@ -19,7 +19,7 @@ const TARGETS = [
   ["bulk", FASTEST, 1],
   ["bulk", { ids: ["bare-sqljs"] }, 1.1],
   ["group", FASTEST, 1.05],
-  ["reopen", peers("fastest SQLite peer", ({ engine }) => engine !== "indexeddb"), 1.1],
+  ["reopen", peers("fastest SQLite peer", ({ engine }) => engine !== "indexeddb"), 1],
 ];
 
 /** The targets that `figures` can decide, each against the fastest rival that ran. */

@@ -3,7 +3,7 @@ import { WORKLOADS } from "../page/workloads/index.js";
 import { interleave } from "./rounds.mjs";
 import { Tab } from "./tab.mjs";
 
-const runs = ({ contender }, workload) => CONTENDERS[contender].runs?.(workload) ?? true;
+const runs = ({ contender }, workload) => CONTENDERS[contender]?.runs?.(workload) ?? true;
 
 /** A tab whose database holds the subject's books. */
 async function openFilled(site, subject) {

@@ -2,7 +2,18 @@ import { parseArgs } from "node:util";
 import { CONTENDERS, OURS } from "../contenders.mjs";
 import { COMMON_WORKLOADS, WORKLOADS } from "../page/workloads/index.js";
 
-const SECTIONS = ["peers", "scaling", "main-thread", "unawaited", "live", "search", "sync-server", "types"];
+const SECTIONS = [
+  "peers",
+  "scaling",
+  "storage",
+  "large",
+  "main-thread",
+  "unawaited",
+  "live",
+  "search",
+  "sync-server",
+  "types",
+];
 
 const FLAGS = {
   sections: { type: "string" },
@@ -11,6 +22,7 @@ const FLAGS = {
   rounds: { type: "string", default: "5" },
   rows: { type: "string", default: "100000" },
   sizes: { type: "string", default: "1000,100000,1000000" },
+  megabytes: { type: "string", default: "2000" },
   profile: { type: "boolean" },
   chart: { type: "string" },
   help: { type: "boolean" },
@@ -29,6 +41,7 @@ const USAGE = `Usage: node bench/run.mjs [flags]        (lists are separated by 
   --rounds N         Timed rounds after the warm-up (${FLAGS.rounds.default}).
   --rows N           Books in the database (${FLAGS.rows.default}).
   --sizes LIST       Books in each database of scaling (${FLAGS.sizes.default}).
+  --megabytes N      The size of the database of large (${FLAGS.megabytes.default}).
   --profile          Instead of the sections, show where ${OURS} spends the chosen workloads' time.
   --chart FILE       Draw the peers section as an SVG file.`;
 
@@ -62,10 +75,20 @@ function interpret(flags) {
       .split(",")
       .map((size) => wholeNumber("sizes", size, 100))
       .sort((a, b) => a - b),
+    megabytes: wholeNumber("megabytes", flags.megabytes, 1),
     chart: flags.chart,
     bundled: [
       ...new Set(
-        sections.flatMap((name) => ({ peers: contenders, "sync-server": [], types: [] })[name] ?? [OURS]),
+        sections.flatMap(
+          (name) =>
+            ({
+              peers: contenders,
+              storage: [OURS, "release"],
+              large: [OURS, "wa-idb-batch"],
+              "sync-server": [],
+              types: [],
+            })[name] ?? [OURS],
+        ),
       ),
     ],
   };

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { build, preview } from "vite";
+import { buildRelease, RELEASE } from "../../scripts/release.mjs";
 import { OURS } from "../contenders.mjs";
 import { scratchFolder } from "./scratch.mjs";
 
@@ -31,11 +32,14 @@ export async function serveSite({ bundled, sections }) {
   }
   const folder = scratchFolder();
   const entries = bundled.map((id) => [id, path(`../page/contenders/${id}.js`)]);
+  const release = bundled.includes("release") && {
+    [`${OURS}-release`]: path(`../../${buildRelease(RELEASE)}`),
+  };
   const config = {
     configFile: false,
     logLevel: "error",
     root: path("../page"),
-    resolve: { alias: { [OURS]: LIBRARY } },
+    resolve: { alias: { [OURS]: LIBRARY, ...release } },
     plugins: [libraryMaps()],
     worker: { format: "es", plugins: () => [libraryMaps()] },
     build: {

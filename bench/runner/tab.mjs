@@ -4,7 +4,7 @@ import { WORKLOADS } from "../page/workloads/index.js";
 import { removeFolder, scratchFolder } from "./scratch.mjs";
 import { workerBytes } from "./worker-memory.mjs";
 
-const STEP_TIMEOUT_MS = 180_000;
+const STEP_TIMEOUT_MS = 900_000;
 // A new browser keeps a core busy for about this long, which must not fall into a contender's time.
 const START_UP_MS = 1000;
 
@@ -16,7 +16,7 @@ export class Tab {
   #contender;
   #page;
 
-  /** `subject` is `{ contender, rows, search? }`. The database starts with its authors and no books. */
+  /** `subject` is `{ contender, rows, search?, encrypted?, pictures? }`. The database starts with its authors and no books. */
   static async open(site, subject) {
     const tab = new Tab();
     tab.#contender = subject.contender;

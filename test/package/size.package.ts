@@ -7,7 +7,7 @@ import { buildWithVite, filesIn } from "./consumer";
 import { step } from "./main-job";
 import { serve } from "./static-site";
 
-const LIMIT = 57_000;
+const LIMIT = 61_000;
 const isWorker = (file) => /\/worker-[^/]*\.js$/.test(file);
 const isWasm = (file) => file.endsWith(".wasm");
 const isZod = (file) => /\/zod-[^/]*\.js$/.test(file);

@@ -1,18 +1,17 @@
 // A tab that still runs the release of storage format 1, beside one of today's code.
 import { beforeAll, describe, expect, test } from "vitest";
+import { buildRelease, hasCommit, RELEASE } from "../../scripts/release.mjs";
 import { eventually, freshName, useBrowser, WITHOUT_LOCKS } from "../support/e2e";
 import { addNote, beginWithNote, notesIn, storedNotes } from "../support/e2e/notes";
 import { suspend, whileAsleep } from "../support/e2e/tab-control";
-import { buildRelease, hasCommit } from "../support/release";
 
-const RELEASE = "8c582f2";
 const UPDATE_THE_APP = { name: "StorageError", message: expect.stringContaining("Update the app") };
 
 describe.runIf(hasCommit(RELEASE))("a tab of the release", () => {
   const browser = useBrowser();
   let entry = "";
   beforeAll(() => {
-    entry = buildRelease(RELEASE);
+    entry = `/${buildRelease(RELEASE)}`;
   });
 
   async function openInRelease({ prelude = "", ...options } = {}) {

@@ -23,6 +23,8 @@ export function sqlStore({ query, write, writeMany, transaction, close }) {
       await writeMany("INSERT INTO authors VALUES (?, ?)", rows);
     },
     close,
+    query,
+    write,
     count: async () => (await query("SELECT count(*) AS total FROM books"))[0].total,
     bulkInsert: (books) => writeMany(INSERT, books.map(valuesOf)),
     insert: (book) => write(INSERT, valuesOf(book)),

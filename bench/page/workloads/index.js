@@ -4,6 +4,7 @@
 // `startsEmpty`: it fills a new database. `startsClosed`: it follows a reload. `once`: it takes one sample.
 import { insertWatched, search } from "./features.js";
 import { fileSize, memory, memoryReopened } from "./footprint.js";
+import { LARGE_WORKLOADS } from "./large.js";
 import { firstUpdate, insertUnderHeavy, insertUnderMany, insertUnderNone, readAfterWrite } from "./live.js";
 import { get, group, icontains, join, prefetch, read, reopen } from "./reads.js";
 import { longestWrite, taskBulk, taskRead } from "./stalls.js";
@@ -27,6 +28,7 @@ export const COMMON_WORKLOADS = {
 
 export const WORKLOADS = {
   ...COMMON_WORKLOADS,
+  ...LARGE_WORKLOADS,
   search,
   "unawaited-inserts": unawaitedInserts,
   "unawaited-pairs": unawaitedPairs,

@@ -7,6 +7,7 @@ import { buildWithVite, newFolder } from "../consumer";
 import { PATIENCE } from "../main-job";
 import { serve } from "../static-site";
 import { testMainJob, testTwoTabs } from "./scenarios";
+import { testStorage } from "./storage";
 import { launchWebKit, profileEnv } from "./webkit-driver";
 
 const program =
@@ -18,6 +19,7 @@ if (!program) throw new Error("Install Debian's webkit2gtk-driver, or set MINIBR
 
 testMainJob(launchWebKit);
 testTwoTabs(launchWebKit);
+testStorage((profile, urls) => [program, urls, { env: profileEnv(profile) }]);
 
 // A driven session keeps nothing on disk, so this runs without the driver.
 test("a stored book outlasts a restart of the browser", async () => {

@@ -18,7 +18,7 @@ export const notesIn = (tab) => columnIn(tab, "SELECT text FROM notes");
 /** The notes that a new handle finds in IndexedDB. Throws unless the file passes SQLite's own check. */
 export const storedNotes = (tab, name) =>
   tab.evaluate(async (name) => {
-    const fresh = await lib.AsyncSqliterDB.create(name, { encryption });
+    const fresh = await lib.AsyncSqliterDB.create(name, { encryption: globalThis.encryption });
     const [verdict] = await column("PRAGMA integrity_check", [], fresh);
     if (verdict !== "ok") throw new Error(verdict);
     return column("SELECT text FROM notes", [], fresh).finally(() => fresh.close());

@@ -4,12 +4,15 @@ import { existsSync, mkdirSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
+const ROOT = fileURLToPath(new URL("..", import.meta.url));
+
+/** The last release, which has storage format 1. */
+export const RELEASE = "8c582f2";
 
 /** A shallow clone lacks it. */
 export const hasCommit = (commit) => spawnSync("git", ["cat-file", "-e", commit], { cwd: ROOT }).status === 0;
 
-/** Gives the path of its entry point on the tests' site. */
+/** Gives the path of its entry point, from the project's root. */
 export function buildRelease(commit) {
   const folder = join(ROOT, "node_modules", ".releases", commit);
   if (!existsSync(join(folder, "dist", "worker.js"))) {
@@ -26,5 +29,5 @@ export function buildRelease(commit) {
         cwd: folder,
       });
   }
-  return `/node_modules/.releases/${commit}/dist/index.js`;
+  return `node_modules/.releases/${commit}/dist/index.js`;
 }

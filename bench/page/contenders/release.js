@@ -1,0 +1,4 @@
+import * as library from "sqliter-web-release";
+import { modelsStore } from "../models-store.js";
+
+export const open = (name, options) => modelsStore(library, name, options);
