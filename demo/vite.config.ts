@@ -1,10 +1,12 @@
 import { defineConfig } from "vite";
 import { VitePWA } from "vite-plugin-pwa";
+import { syncServer } from "./server/sync-server.ts";
 
 export default defineConfig({
   base: "./",
   preview: { host: "127.0.0.1", port: 4817 },
   plugins: [
+    syncServer(),
     VitePWA({
       registerType: "autoUpdate",
       // The default leaves out wasm, without which the database cannot open offline.

@@ -108,7 +108,9 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
   exportBlob(): Promise<Blob> {
     const blob = this.store
       .snapshotIfLarge()
-      .then((snapshot) => (snapshot?.size ? blobOfFile(snapshot) : new Blob([this.engine.export()])));
+      .then((snapshot) =>
+        snapshot?.size ? blobOfFile(this.engine.forExport(snapshot)) : new Blob([this.engine.export()]),
+      );
     this.#exports = Promise.allSettled([this.#exports, blob]).then(() => undefined);
     return blob;
   }

@@ -5,6 +5,7 @@ import { fileToImport } from "./file-to-import.js";
 import { OpenDatabase } from "./open-database.js";
 import type { Pages } from "./pages/pages.js";
 import { handleSchemaRequest } from "./schema-requests.js";
+import { submitSyncTask } from "./sync/sync-requests.js";
 import type { Asked, Caller, Steps } from "./writes/job.js";
 import { TableShape } from "./writes/table-shape.js";
 
@@ -66,6 +67,9 @@ export function createProcessor(
         break;
       case "schema":
         handleSchemaRequest(database, args, caller);
+        break;
+      case "sync":
+        submitSyncTask(database.queue, database.engine, args, caller);
         break;
       case "begin": {
         const read =

@@ -2,17 +2,21 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { AsyncSqliterDB } from "sqliter-web";
+import { AsyncBaseModel, AsyncForeignKey, AsyncManyToMany, AsyncSqliterDB, unique } from "sqliter-web";
 import { preview } from "vite";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import * as z from "zod";
+import { migrations } from "../../demo/src/data/migrations";
 import { Author, Book, Tag } from "../../demo/src/data/models";
 import { launchProfile } from "../../scripts/browser.mjs";
+import { createDatabase } from "../server/postgres";
 import { soaking } from "../support/e2e";
 
 const PATIENCE = 30_000;
 const scratch = mkdtempSync(join(tmpdir(), "bookshelf-"));
 const outDir = join(scratch, "site");
 let browser: Awaited<ReturnType<typeof launchProfile>>;
+let database: Awaited<ReturnType<typeof createDatabase>>;
 
 beforeAll(async () => {
   // Vitest's own NODE_ENV would give a development build.
@@ -22,10 +26,12 @@ beforeAll(async () => {
   });
   browser = await launchProfile(join(scratch, "profile"));
   browser.setDefaultTimeout(PATIENCE);
+  database = await createDatabase();
 });
 
 afterAll(async () => {
   await browser?.close();
+  await database?.drop();
   rmSync(scratch, { recursive: true, force: true, maxRetries: 5 });
 });
 
@@ -60,7 +66,7 @@ async function save(page, opener, values) {
 
 /** A backup of a library in which one author has written these books. */
 async function backupOf(titles) {
-  const db = await AsyncSqliterDB.create({ memory: true, models: [Author, Tag, Book] });
+  const db = await AsyncSqliterDB.create({ memory: true, models: [Author, Tag, Book], migrations });
   onTestFinished(() => db.close());
   const author = new Author({ name: "Anonymous" });
   await db.bulkInsert(titles.map((title) => new Book({ title, author })));
@@ -68,7 +74,8 @@ async function backupOf(titles) {
 }
 
 /** Each test has a port, and so an origin and a database, of its own. An uncaught error fails it. */
-async function openDemo() {
+async function openDemo(environment = { DATABASE_URL: database.url }) {
+  for (const [name, value] of Object.entries(environment)) vi.stubEnv(name, value);
   const server = await preview({ root: "demo", build: { outDir }, preview: { port: 0 } });
   const errors = [];
   onTestFinished(async () => {
@@ -80,9 +87,13 @@ async function openDemo() {
     );
     await browser.setOffline(false);
     await server.close();
+    vi.unstubAllEnvs();
     expect(errors).toEqual([]);
   });
   const url = server.resolvedUrls.local[0];
+  // The sync server answers once its database has started. A bare name signs nobody in.
+  const headers = { authorization: "Bearer ann", "content-type": "application/json" };
+  expect((await fetch(`${url}sync`, { method: "POST", headers, body: "{}" })).status).toBe(401);
   async function openTab() {
     const page = await browser.newPage();
     page.on("pageerror", (error) => errors.push(error));
@@ -123,6 +134,68 @@ test("a book reaches a second tab, and is edited, found, backed up and restored 
   await restore(page, backup);
   await listed(page).toEqual(["De la Terre à la Lune"]);
   await notice(page).toContain("Restored");
+});
+
+test("a link adds a device, changes reach it, and one that loses a clash is shown as undone", async () => {
+  // As `npm start` does without a PostgreSQL.
+  const { page } = await openDemo({ DATABASE_URL: "", SYNC_FOLDER: join(scratch, "pglite") });
+  const syncPanel = (tab) => eventually(() => tab.getByRole("region", { name: "Sync" }).textContent());
+  await button(page, "Add a device").click();
+  const link = await page.getByLabel("Open this link").inputValue();
+  const phone = await browser.browser().newContext();
+  onTestFinished(() => phone.close());
+  const other = await phone.newPage();
+  await other.goto(link);
+  await summary(other).toContain("14 books");
+  expect(other.url()).not.toContain("#");
+  await save(other, "Edit Emma", { Title: "Emma Woodhouse" });
+  await listed(page).toContain("Emma Woodhouse");
+
+  await phone.setOffline(true);
+  for (const tab of [other, page]) {
+    await button(tab, "Tags").click();
+    await save(tab, "Add tag", { Name: "poetry" });
+  }
+  await syncPanel(other).toContain("Offline · 1 change to send");
+  await syncPanel(page).toContain("Up to date");
+  await phone.setOffline(false);
+  await syncPanel(other).toContain("took that name first: Add tag “poetry”");
+  await button(other, "Forget").click();
+  await syncPanel(other).toBe("SyncUp to dateAdd a device");
+});
+
+test("a backup from when keys were numbers is restored with its order, authors and tags", async () => {
+  const name = unique(z.string());
+  const [OldAuthor, OldTag] = ["Author", "Tag"].map((model) => AsyncBaseModel.define(model, { name }));
+  const OldBook = AsyncBaseModel.define(
+    "Book",
+    {
+      title: z.string(),
+      blurb: z.string().default(""),
+      year: z.int().nullable(),
+      author: AsyncForeignKey(OldAuthor),
+      tags: AsyncManyToMany(OldTag),
+    },
+    { search: ["title", "blurb"] },
+  );
+  const old = await AsyncSqliterDB.create({ memory: true, models: [OldBook] });
+  onTestFinished(() => old.close());
+  for (const title of ["Walden", "Ulysses", "Villette"])
+    await old.insert(
+      new OldBook({
+        title,
+        author: new OldAuthor({ name: `By ${title}` }),
+        tags: [new OldTag({ name: title[0] })],
+      }),
+    );
+  const { page } = await openDemo();
+  await restore(page, {
+    name: "old.sqlite",
+    mimeType: "application/vnd.sqlite3",
+    buffer: Buffer.from(await old.export()),
+  });
+  await listed(page).toEqual(["Villette", "Ulysses", "Walden"]);
+  await row(page, "Ulysses").toContain("UBy Ulysses (1 book)");
 });
 
 test("markup in a title shows as text", async () => {

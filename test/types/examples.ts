@@ -6,9 +6,12 @@ const EXPORTS =
 
 /** What an example may use without importing it. */
 export const GLOBALS = `import type * as lib from "sqliter-web";
+import type * as syncing from "sqliter-web/sync";
 import type * as models from "../support/library";
 declare global {
   const db: lib.AsyncSqliterDB;
+  const sync: syncing.AsyncSync;
+  const AsyncSync: typeof syncing.AsyncSync;
   const z: typeof import("zod");
   ${EXPORTS.split(" ")
     .map((name) => `const ${name}: typeof lib.${name};`)

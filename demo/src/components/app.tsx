@@ -6,6 +6,7 @@ import { NameList } from "./name-list";
 import { Notice } from "./notice";
 import { SqlPanel } from "./sql-panel";
 import { StoragePanel } from "./storage-panel";
+import { SyncPanel } from "./sync-panel";
 
 const VIEWS = ["Books", "Authors", "Tags"];
 
@@ -17,7 +18,7 @@ export function App() {
         <img src="icon.svg" alt="" width={44} height={44} />
         <hgroup>
           <h1>Bookshelf</h1>
-          <p>SQLite in your browser, with sqliter-web. Try a second tab, or go offline.</p>
+          <p>SQLite in your browser, with sqliter-web. Try a second tab, add a device, or go offline.</p>
         </hgroup>
         <nav aria-label="Views">
           {VIEWS.map((name) => (
@@ -34,6 +35,7 @@ export function App() {
       </main>
       <aside>
         <DecadeChart />
+        <SyncPanel />
         <StoragePanel />
         <SqlPanel />
       </aside>

@@ -26,8 +26,8 @@ export function BookForm({ book, allTags, onClose }: Props) {
     const { author: name, ...values } = schema.parse({ ...Object.fromEntries(form), year });
     await db.transaction(async (tx) => {
       const { instance: author } = await tx.getOrCreate(Author, { name });
-      const saved = await tx.upsert(new Book({ ...values, pk: book?.pk, author }));
-      await saved.tags.set(form.getAll("tags").map(Number));
+      const saved = await tx.upsert(new Book({ ...values, id: book?.id, author }));
+      await saved.tags.set(form.getAll("tags").map(String));
     });
   }
 

@@ -9,7 +9,7 @@ import { BookPage, findBooks, type ListedBook } from "./book-page";
 
 export function BookList() {
   const [text, setText] = useState("");
-  const [pressedId, setPressedId] = useState<number>();
+  const [pressedId, setPressedId] = useState<string>();
   const [editing, setEditing] = useState<ListedBook | "new">();
   const list = useRef<HTMLUListElement>(null);
 
@@ -18,7 +18,7 @@ export function BookList() {
   const tagId = tags.find(({ pk }) => pk === pressedId)?.pk;
   const total = useData(useLiveQuery(db, (reader) => findBooks(reader, text, tagId).count(), [text, tagId]));
 
-  function filterBy(text: string, tagId: number | undefined) {
+  function filterBy(text: string, tagId: string | undefined) {
     setText(text);
     setPressedId(tagId);
     list.current?.scrollTo(0, 0);

@@ -9,7 +9,7 @@ import { NextPage, PAGE_SIZE } from "./next-page";
 import { RowActions } from "./row-actions";
 
 /** The list's query: the newest books first, each with its author, its tags and a count. */
-export const findBooks = (reader: Reader, text: string, tagId: number | undefined) =>
+export const findBooks = (reader: Reader, text: string, tagId: string | undefined) =>
   reader
     .select(Book)
     .search(text)
@@ -23,7 +23,7 @@ export type ListedBook = Awaited<ReturnType<typeof findBooks>>[number];
 
 interface Props {
   text: string;
-  tagId: number | undefined;
+  tagId: string | undefined;
   /** Where the page before this one ends. */
   after?: string;
   onEdit(book: ListedBook): void;

@@ -19,7 +19,7 @@ interface Props {
 }
 
 export function NameList({ model, noun, warning }: Props) {
-  const [editing, setEditing] = useState<{ pk?: number; name?: string }>();
+  const [editing, setEditing] = useState<{ pk?: string; name?: string }>();
   const total = useData(useLiveQuery(db, (reader) => reader.select(model).count(), [model]));
 
   async function save(form: FormData) {

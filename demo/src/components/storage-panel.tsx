@@ -2,6 +2,7 @@ import { useEffect, useRef, useState } from "react";
 import type { StorageInfo } from "sqliter-web";
 import { db } from "../data/db";
 import { GENERATED_BOOKS, generateBooks } from "../data/generate";
+import { restoreBackup } from "../data/restore";
 import { countOf, formatSize } from "../format";
 import { track } from "../state/activity";
 import { notice, showError } from "../state/notice";
@@ -19,8 +20,8 @@ function restore(input: HTMLInputElement) {
   const file = input.files?.[0];
   // Choosing the same file again fires no event otherwise.
   input.value = "";
-  if (!file || !confirm(`Replace the library with ${file.name}?`)) return;
-  track("Restore", () => db.import(file)).then(() => notice.set(`Restored ${file.name}.`), showError);
+  if (!file || !confirm(`Replace the library with ${file.name}, on all its devices?`)) return;
+  track("Restore", () => restoreBackup(file)).then(() => notice.set(`Restored ${file.name}.`), showError);
 }
 
 export function StoragePanel() {

@@ -37,6 +37,8 @@ function end(action: Action) {
 
 export const logger: Logger = {
   debug(_message, { sql, ms }) {
+    // The status of sync is read after every commit, and is nothing that the user did.
+    if (sql.includes("_sqliter_sync_")) return;
     const action = current ?? end(begin("Queries"));
     const shown = sql.length > SQL_LENGTH ? `${sql.slice(0, SQL_LENGTH)}…` : sql;
     action.statements = [...action.statements, { id: ++lastId, sql: shown, ms }].slice(-KEPT);

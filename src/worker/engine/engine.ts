@@ -1,4 +1,4 @@
-import { LimitExceededError, SqlExecutionError } from "../../errors.js";
+import { LimitExceededError, SqlExecutionError, SqliterError } from "../../errors.js";
 import {
   databaseTooLarge,
   MAX_DATABASE_BYTES,
@@ -6,6 +6,8 @@ import {
   transactionTooLarge,
 } from "../../limits.js";
 import type { Result, SqlValue, Statement } from "../../protocol/messages.js";
+import { beforeCommit } from "../capture/commit.js";
+import { forgetDevice } from "../capture/format.js";
 import type { MemoryBudget } from "../pages/memory-budget.js";
 import { BLOCK_BYTES, Layer, type Pages } from "../pages/pages.js";
 import { joinTouched, type Touched, UNTOUCHED } from "../pages/touched.js";
@@ -112,21 +114,34 @@ export class Engine {
 
   /** A copy of the last committed state. */
   export(): Uint8Array<ArrayBuffer> {
-    const visible = this.#visible;
+    const file = this.forExport(this.#visible);
     try {
-      if (visible.size > 0) return visible.slice(0, visible.size);
+      return file.slice(0, file.size);
     } catch (cause) {
       if (!(cause instanceof RangeError)) throw cause;
       throw new LimitExceededError("The file is too large for one array. Use exportBlob().", { cause });
     }
-    // A database without tables has no bytes yet, and other tools want a header.
-    const scratch = new Layer(visible);
+  }
+
+  /** `file` as other programs and devices get it. It is not changed, and must stay as it is while the result is read. */
+  forExport(file: Pages): Pages {
+    const scratch = new Layer(file);
     const engine = new Engine(this.#runtime, scratch, scratch, this.#budget);
-    engine.begin(0);
-    engine.main.command("PRAGMA user_version = 0");
-    engine.commit(0);
-    engine.reconnect();
-    return scratch.slice(0, scratch.size);
+    try {
+      engine.begin(0);
+      // A database without tables has no bytes yet, and other tools want a header.
+      if (file.size === 0) engine.main.command("PRAGMA user_version = 0");
+      engine.main.command("PRAGMA secure_delete = ON");
+      forgetDevice(engine.runUnlogged);
+      engine.main.command("COMMIT");
+      return scratch;
+    } catch (error) {
+      // A damaged file must still be rescued as it is. An import drops the device's id too.
+      if (error instanceof SqliterError) return file;
+      throw error;
+    } finally {
+      engine.reconnect();
+    }
   }
 
   /** Opens the transaction (depth 0) or a savepoint in it. With `file`, the transaction starts from that. */
@@ -148,8 +163,9 @@ export class Engine {
 
   /** It updates the search indexes at every depth, so a transaction can search its writes. After depth 0, call `finish`. */
   commit(depth: number): void {
-    for (const indexer of this.main.indexers) indexer.update(this.#runForIndexer, this.#mayHaveReplacedRows);
+    for (const indexer of this.main.indexers) indexer.update(this.runUnlogged, this.#mayHaveReplacedRows);
     this.#mayHaveReplacedRows = false;
+    beforeCommit(this.runUnlogged, depth, this.#touched);
     if (depth === 0) this.#deferredKeys.check(this.main, () => this.#connectReadOnly(this.#draft.below));
     this.main.command(depth ? `RELEASE s${depth}` : "COMMIT");
   }
@@ -225,7 +241,8 @@ export class Engine {
   readonly #noteOwn = (effects: Effects, sql: string): void => this.#note(effects, sql, false);
   readonly #noteUsers = (effects: Effects, sql: string): void => this.#note(effects, sql, true);
 
-  readonly #runForIndexer = (sql: string, params: SqlValue[] = []): SqlValue[] =>
+  /** Runs the bookkeeping of search and sync in the open transaction. It is not logged. */
+  readonly runUnlogged = (sql: string, params: SqlValue[] = []): SqlValue[] =>
     this.main.run({ sql, params }, this.#noteOwn).values;
 
   #note(effects: Effects, sql: string, byUser: boolean): void {

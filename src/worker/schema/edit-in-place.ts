@@ -30,10 +30,15 @@ export function redefineColumn(
   );
 }
 
-/** Runs writes that are the library's own, so that none of the table's triggers fires and no check is asked. */
-export function writeQuietly(runner: StatementRunner, table: string, work: () => void): void {
+/** Runs writes that are the library's own, so that no check is asked and no trigger fires but those that `stay`. */
+export function writeQuietly(
+  runner: StatementRunner,
+  table: string,
+  work: () => void,
+  stay: (trigger: string) => boolean = () => false,
+): void {
   const triggers: SchemaObject[] = readObjects(runner).filter(
-    (object) => object.type === "trigger" && sameName(object.table, table),
+    (object) => object.type === "trigger" && sameName(object.table, table) && !stay(object.name),
   );
   runner.runAll(triggers.map(({ name }) => `DROP TRIGGER ${quote(name)}`));
   runner.withPragmas(["ignore_check_constraints = ON"], ["ignore_check_constraints = OFF"], work);

@@ -8,6 +8,7 @@ import { schemaError } from "./schema-errors.js";
 import { dropSearchSql } from "./search-ddl.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { syncTables } from "./sync.js";
+import { updateCapture } from "./update-capture.js";
 import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Makes the last of `specs` fit, or creates it. The others are the tables around it, which are created if missing. */
@@ -15,6 +16,7 @@ export function* migrateTable(
   runner: StatementRunner,
   specs: readonly TableSpec[],
   task: MigrateTask,
+  midway: boolean | undefined,
 ): Rewriting<string[]> {
   const spec = specs.at(-1) as TableSpec;
   const objects = readObjects(runner);
@@ -33,6 +35,7 @@ export function* migrateTable(
       // A pending migration runs before the automatic step, and must convert the values, not their JSON text.
       unwrapColumns(runner, [spec]);
       convertUnits(runner, spec);
+      updateCapture(runner, [spec], { midway: true, migrated: spec, unconverted: true });
       if (task.computes || task.validates) {
         const written = yield* rewriteRows(runner, spec, stored, task);
         added = added.filter((entry) => !written.some(({ name }) => entry === `${spec.name}.${name}`));
@@ -44,5 +47,6 @@ export function* migrateTable(
     throw schemaError(error, spec);
   }
   syncTables(runner, [spec]);
+  if (updateCapture(runner, specs, { midway, migrated: spec })) syncTables(runner, [spec]);
   return added;
 }

@@ -11,6 +11,7 @@ import type {
 } from "../../protocol/schema-messages.js";
 import { bound, join, q, quote, type SqlValue, sameValue } from "../../sql/fragment.js";
 import { Misfit } from "../../sql/values.js";
+import { isCaptureTrigger } from "../capture/triggers.js";
 import { codecOf } from "./column-codec.js";
 import { conversionSql, readConverted } from "./convert-column.js";
 import { redefineColumn, writeQuietly } from "./edit-in-place.js";
@@ -111,7 +112,9 @@ class Rewriter {
         : [];
     });
     if (updates.length === 0) return;
-    writeQuietly(runner, this.#table.name, () => runner.withoutKeyChecks(() => runner.runAll(updates)));
+    const write = (): void => runner.withoutKeyChecks(() => runner.runAll(updates));
+    // These values are the app's own, so sync sends them as it does any write.
+    writeQuietly(runner, this.#table.name, write, isCaptureTrigger);
   }
 
   /** Once a column holds new JSON, the rebuild can no longer tell what its other values were. */

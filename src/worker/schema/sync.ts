@@ -2,6 +2,7 @@
 
 import { SchemaMismatchError } from "../../errors.js";
 import type { TableSpec } from "../../protocol/schema-messages.js";
+import { withoutSpaceRules } from "../capture/definitions.js";
 import { addColumn } from "./add-column.js";
 import { createTableSql, isOwnTable, missingIndexesSql } from "./ddl.js";
 import { findDifferences } from "./differences.js";
@@ -18,6 +19,7 @@ import { mismatch, schemaError } from "./schema-errors.js";
 import { missingSearchSql } from "./search-ddl.js";
 import { checkSqlDefault, lacksSqlDefault, replaceDefault } from "./sql-defaults.js";
 import type { StatementRunner } from "./statement-runner.js";
+import { runSqlOn } from "./update-capture.js";
 import { markPlain, unmarkedColumns, unwrapColumns } from "./wrapped-columns.js";
 
 type Step = () => void;
@@ -73,7 +75,9 @@ function adviceFor({ model, unmanaged }: TableSpec): string {
 /** The steps that bring the stored schema up to `specs`. Only reads, and throws if adding things cannot do it. */
 export function planSync(runner: StatementRunner, specs: readonly TableSpec[]): Step[] {
   const objects = readObjects(runner);
-  const tables = specs.map((spec) => [spec, readTable(runner, objects, spec.name)] as const);
+  const tables = withoutSpaceRules(runSqlOn(runner), specs).map(
+    (spec) => [spec, readTable(runner, objects, spec.name)] as const,
+  );
   if (tables.some(([spec, stored]) => unmarkedColumns(spec, stored).length > 0)) {
     // Whether the tables fit can be told only once their columns are unwrapped.
     return [() => unwrapColumns(runner, specs), () => syncTables(runner, specs)];

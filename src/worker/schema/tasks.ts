@@ -1,5 +1,6 @@
 import { TableCreationError, TableDeletionError } from "../../errors.js";
 import type { SchemaAnswer, SchemaRequest, SchemaTasks, TableSpec } from "../../protocol/schema-messages.js";
+import { forgetDevice } from "../capture/format.js";
 import { dropTable } from "./drop.js";
 import { needsUpgrade, startUpgrade } from "./history.js";
 import { checkPages } from "./imported-file.js";
@@ -10,12 +11,13 @@ import type { Rewriting } from "./rewrite-rows.js";
 import type { StatementRunner } from "./statement-runner.js";
 import { survey } from "./survey.js";
 import { syncTables } from "./sync.js";
+import { isCaptureBehind, runSqlOn, updateCapture } from "./update-capture.js";
 import { unwrapColumns } from "./wrapped-columns.js";
 
 /** Runs one of the page's schema tasks. The caller makes it all or nothing. */
 export function* runSchemaTask(
   runner: StatementRunner,
-  { task, args, specs }: SchemaRequest,
+  { task, args, specs, midway }: SchemaRequest,
 ): Rewriting<unknown> {
   const subject = specs.at(-1) as TableSpec;
   if (subject?.unmanaged && (task === "migrate" || task === "drop" || (task === "sync" && args.dropFirst))) {
@@ -28,9 +30,12 @@ export function* runSchemaTask(
     case "survey":
       return undefined;
     case "inspect":
-      return needsUpgrade(runner, specs, args);
+      return needsUpgrade(runner, specs, args) || isCaptureBehind(runner, specs);
     case "startUpgrade":
-      if (args.imported) checkPages(runner);
+      if (args.imported) {
+        checkPages(runner);
+        forgetDevice(runSqlOn(runner));
+      }
       // Migrations read and write instances, so the columns must be plain before they run.
       unwrapColumns(runner, specs);
       return startUpgrade(runner, args);
@@ -39,9 +44,12 @@ export function* runSchemaTask(
       if (args.mustBeNew && readTable(runner, readObjects(runner), subject.name)) {
         throw new TableCreationError(`The table "${subject.name}" exists already.`, { model: subject.model });
       }
-      return syncTables(runner, specs);
+      syncTables(runner, specs);
+      // A table that is no longer captured needs its ordinary unique indexes back.
+      if (updateCapture(runner, specs, { midway })) syncTables(runner, specs);
+      return undefined;
     case "migrate":
-      return yield* migrateTable(runner, specs, args);
+      return yield* migrateTable(runner, specs, args, midway);
     case "drop":
       return dropTable(runner, subject, args);
     case "reflect":
