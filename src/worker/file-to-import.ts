@@ -32,5 +32,5 @@ export function* fileToImport(
   if (!isBytes && !format && database.store instanceof Replica && canReadBlobsAtOnce())
     return acceptFile(fileOfBlob(file));
   const bytes = isBytes ? file : yield* loadWhole(database, file);
-  return acceptFile(new BytesFile(format ? restoreDump(database.engine.runtime, bytes) : bytes));
+  return acceptFile(format ? restoreDump(database.engine.runtime, bytes) : new BytesFile(bytes));
 }

@@ -1,12 +1,14 @@
 // Makes a database file of a dump. It is built apart from the user's data, and then imported as any other file.
 import { DatabaseCorruptError, SqlExecutionError, SqliterError } from "../../errors.js";
+import { MAX_TRANSACTION_BYTES, transactionTooLarge } from "../../limits.js";
 import type { SqlValue } from "../../sql/fragment.js";
 import { Prepared } from "../engine/prepared.js";
 import type { Runtime } from "../engine/runtime.js";
 import { checkAllowed, firstWord } from "../engine/sql-text.js";
+import type { VirtualFile } from "../engine/vfs.js";
 import type { Query } from "../engine/virtual-tables.js";
+import { EMPTY_FILE, Layer, type Pages } from "../pages/pages.js";
 import { decodeDump, lineAt, refusal, statementsOf } from "./dump-text.js";
-import { MemoryFile } from "./memory-file.js";
 
 /** What `execute` refuses and a dump must say. Both act on the connection that builds the file, and on nothing else. */
 const FRAME: RegExp = /^(BEGIN|COMMIT|END)\b|^PRAGMA\s+foreign_keys\s*=\s*\w+$/i;
@@ -76,11 +78,27 @@ function runDump(query: Query, text: string): void {
     throw new DatabaseCorruptError(refusal("it is empty, or creates no table"));
 }
 
-/** The bytes of the SQLite file that a dump describes. Foreign keys are off unless it says otherwise, as in the shell. */
-export function restoreDump(runtime: Runtime, dump: Uint8Array): Uint8Array {
+/** The new file is held in memory, as the changes of a transaction are, and has their limit. */
+function writableFile(layer: Layer): VirtualFile {
+  return {
+    get size(): number {
+      return layer.size;
+    },
+    writable: true,
+    read: (target, offset): void => layer.read(target, offset),
+    write(source: Uint8Array, offset: number): void {
+      if (offset + source.length > MAX_TRANSACTION_BYTES) throw transactionTooLarge();
+      layer.write(source, offset);
+    },
+    truncate: (size): void => layer.truncate(size),
+  };
+}
+
+/** The SQLite file that a dump describes. Foreign keys are off unless it says otherwise, as in the shell. */
+export function restoreDump(runtime: Runtime, dump: Uint8Array): Pages {
   const text = decodeDump(dump);
-  const file = new MemoryFile();
-  const db = runtime.open(file);
+  const file = new Layer(EMPTY_FILE);
+  const db = runtime.open(writableFile(file));
   const query = (sql: string): SqlValue[] => {
     const prepared = new Prepared(runtime.sqlite, db, sql);
     try {
@@ -99,5 +117,5 @@ export function restoreDump(runtime: Runtime, dump: Uint8Array): Uint8Array {
   } finally {
     runtime.sqlite.c._sqlite3_close_v2(db);
   }
-  return file.toBytes();
+  return file;
 }
