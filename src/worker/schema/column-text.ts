@@ -1,8 +1,6 @@
 // Edits one column's definition in the text of a CREATE TABLE statement.
 import { literal, type SqlValue } from "../../sql/fragment.js";
-
-const TOKEN: RegExp =
-  /(?:"[^"]*")+|(?:'[^']*')+|(?:`[^`]*`)+|\[[^\]]*\]|--.*|\/\*[\s\S]*?\*\/|[\w$\u0080-\uffff]+|\S/g;
+import { tokensOf } from "../engine/sql-tokens.js";
 
 const CONSTRAINT: RegExp =
   /^(CONSTRAINT|PRIMARY|NOT|NULL|UNIQUE|CHECK|DEFAULT|COLLATE|REFERENCES|GENERATED|AS)$/i;
@@ -20,15 +18,15 @@ export const PLAIN_MARK = " /* sqliter:plain */";
 export const MILLISECONDS_MARK = " /* sqliter:unix-ms */";
 
 /** The tokens of each column, without comments. What is in brackets is one token, with the text `(`. */
-function tokensOf(sql: string): Token[][] {
+function columnTokens(sql: string): Token[][] {
   const columns: Token[][] = [[]];
   let depth = 0;
-  for (const { 0: text, index: start } of sql.matchAll(TOKEN)) {
+  for (const { text, start } of tokensOf(sql)) {
     const tokens = columns.at(-1) as Token[];
     const end = start + text.length;
     if (depth > 1) (tokens.at(-1) as Token).end = end;
     else if (depth === 1 && text === ",") columns.push([]);
-    else if (depth === 1 && !/^(--|\/\*|\))/.test(text)) tokens.push({ text, start, end });
+    else if (depth === 1 && text !== ")") tokens.push({ text, start, end });
     if (text === "(") depth++;
     else if (text === ")") depth--;
   }
@@ -38,13 +36,13 @@ function tokensOf(sql: string): Token[][] {
 /** By position, whether a column has the `PLAIN_MARK`. */
 export function findPlainMarks(sql: string): boolean[] {
   if (!sql.includes(PLAIN_MARK)) return [];
-  return tokensOf(sql).map(([name]) => name !== undefined && sql.startsWith(PLAIN_MARK, name.end));
+  return columnTokens(sql).map(([name]) => name !== undefined && sql.startsWith(PLAIN_MARK, name.end));
 }
 
 /** By position, whether a column has the `MILLISECONDS_MARK`. */
 export function findMillisecondMarks(sql: string): boolean[] {
   if (!sql.includes(MILLISECONDS_MARK)) return [];
-  return tokensOf(sql).map(
+  return columnTokens(sql).map(
     ([name]) =>
       name !== undefined &&
       sql
@@ -70,7 +68,7 @@ export interface ColumnEdit {
 }
 
 export function editColumn(sql: string, position: number, edit: ColumnEdit): string {
-  const [name, ...tokens] = tokensOf(sql)[position] as [Token, ...Token[]];
+  const [name, ...tokens] = columnTokens(sql)[position] as [Token, ...Token[]];
   const { end } = tokens.at(-1) ?? name;
   if (edit.definition) return sql.slice(0, name.start) + edit.definition + sql.slice(end);
   if (edit.inMilliseconds !== undefined) {
