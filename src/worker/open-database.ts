@@ -17,7 +17,9 @@ import { Engine, type StatementLog } from "./engine/engine.js";
 import { loadRuntime } from "./engine/runtime.js";
 import { blobOfFile } from "./pages/blobs.js";
 import { type MemoryBudget, shareOut } from "./pages/memory-budget.js";
+import { BytesFile } from "./pages/pages.js";
 import type { Touched } from "./pages/touched.js";
+import { checkWebCrypto } from "./storage/encryption.js";
 import { type FileStore, type FileStoreOwner, memoryStore } from "./storage/file-store.js";
 import { Replica } from "./storage/replica.js";
 import type { Asked, Caller, Steps, WriteContext } from "./writes/job.js";
@@ -92,6 +94,7 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
   /** It takes its place among the writes, as a commit that changes no row. */
   async changeSecret(secret: Secret | null): Promise<void> {
     const { store } = this;
+    if (secret !== null && this.#options.name !== null) checkWebCrypto();
     // biome-ignore lint/correctness/useYield: it has nothing to ask the page
     function* run({ transaction }: WriteContext): Steps<void> {
       if (transaction !== NO_TRANSACTION)
@@ -106,11 +109,8 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
   }
 
   exportBlob(): Promise<Blob> {
-    const blob = this.store
-      .snapshotIfLarge()
-      .then((snapshot) =>
-        snapshot?.size ? blobOfFile(this.engine.forExport(snapshot)) : new Blob([this.engine.export()]),
-      );
+    const snapshot = this.store.snapshotIfLarge();
+    const blob = blobOfFile(snapshot ? this.engine.forExport(snapshot) : new BytesFile(this.engine.export()));
     this.#exports = Promise.allSettled([this.#exports, blob]).then(() => undefined);
     return blob;
   }

@@ -1,5 +1,5 @@
 // The app that has the package installed, and its builds.
-import { mkdtempSync, readdirSync, statSync } from "node:fs";
+import { cpSync, mkdtempSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { inject } from "vitest";
 import { run } from "./command";
@@ -20,7 +20,10 @@ export const runTool = (script, ...args) => run(consumer, "node", join("node_mod
 
 export async function buildWithVite(app, { vite = "vite", base = "/" } = {}) {
   const folder = newFolder();
-  await runTool(`${vite}/bin/vite.js`, "build", app, "--base", base, "--outDir", folder);
+  // Vite refuses to build one root twice at once, so each build has a copy, beside the apps that it may import from.
+  const root = mkdtempSync(join(consumer, `${app}-`));
+  cpSync(join(consumer, app), root, { recursive: true });
+  await runTool(`${vite}/bin/vite.js`, "build", root, "--base", base, "--outDir", folder);
   return folder;
 }
 

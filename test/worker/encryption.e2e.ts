@@ -196,6 +196,12 @@ describe("changeEncryption", () => {
     expect(await notesIn(tab)).toEqual(["first", "second", "third"]);
   });
 
+  test("is refused without WebCrypto, and the plain database writes on", async () => {
+    const { tab } = await openNotes(browser.profile, 1, { prelude: "delete Crypto.prototype.subtle" });
+    expect(await change(tab, KEY)).toMatchObject({ message: expect.stringContaining("secure context") });
+    expect(await addNote(tab, "plain")).toBe("ok");
+  });
+
   test("is refused while writes have gathered, which stay", async () => {
     const { tab } = await openNotes(browser.profile, 1, { autoCommit: false });
     await addNote(tab, "gathered");
@@ -206,34 +212,40 @@ describe("changeEncryption", () => {
   });
 
   test.each([
-    ["from a key to another", KEY, OTHER_KEY],
-    ["from none to a key", null, KEY],
-    ["from a key to none", KEY, null],
-  ])("%s leaves exactly one of the two working, after a kill or on a full quota", async (_, from, to) => {
-    const { name, tab } = await openSecrets({ encryption: from });
-    const records = await tab.evaluateHandle((name) => db.close().then(() => readRecords(name)), name);
-    const winners = [];
-    for (const prelude of [fullAtWrite(1), killAtWrite(1), killAtWrite(2), killAtWrite(3)]) {
-      await tab.evaluate(([name, records]) => writeRecords(name, records), [name, records]);
-      await tryToOpen(tab, name, { encryption: from, prelude });
-      const outcome = await change(tab, to);
-      // A key would encrypt a plain database, and so always work. It is tried only if the database is not plain.
-      const working = (await tryToOpen(tab, name, {})) === "ok" ? [null] : [];
-      for (const encryption of working.length ? [] : [from, to].filter(Boolean))
-        if ((await tryToOpen(tab, name, { encryption })) === "ok") working.push(encryption);
-      expect(working).toHaveLength(1);
-      winners.push([outcome.name, working[0]]);
-      await tryToOpen(tab, name, { encryption: working[0] });
-      await expectWhole(tab);
-      await tab.evaluate(() => db.close());
-      if (working[0]) expect(await giveawaysIn(tab, name)).toEqual([]);
-    }
-    const killed = "DatabaseConnectionError";
-    expect(winners).toEqual([
-      ["StorageQuotaError", from],
-      [killed, from],
-      [killed, to],
-      [killed, to],
-    ]);
-  });
+    ["from a key to another", KEY, OTHER_KEY, 1],
+    ["from none to a key", null, KEY, 2],
+    ["from a key to none", KEY, null, 2],
+  ])(
+    "%s leaves exactly one of the two working, after a kill or on a full quota",
+    async (_, from, to, recordWrite) => {
+      const { name, tab } = await openSecrets({ encryption: from });
+      const records = await tab.evaluateHandle((name) => db.close().then(() => readRecords(name)), name);
+      const winners = [];
+      for (const prelude of [
+        fullAtWrite(recordWrite),
+        killAtWrite(recordWrite),
+        killAtWrite(recordWrite + 1),
+      ]) {
+        await tab.evaluate(([name, records]) => writeRecords(name, records), [name, records]);
+        await tryToOpen(tab, name, { encryption: from, prelude });
+        const outcome = await change(tab, to);
+        // A key would encrypt a plain database, and so always work. It is tried only if the database is not plain.
+        const working = (await tryToOpen(tab, name, {})) === "ok" ? [null] : [];
+        for (const encryption of working.length ? [] : [from, to].filter(Boolean))
+          if ((await tryToOpen(tab, name, { encryption })) === "ok") working.push(encryption);
+        expect(working).toHaveLength(1);
+        winners.push([outcome.name, working[0]]);
+        await tryToOpen(tab, name, { encryption: working[0] });
+        await expectWhole(tab);
+        await tab.evaluate(() => db.close());
+        if (working[0]) expect(await giveawaysIn(tab, name)).toEqual([]);
+      }
+      const killed = "DatabaseConnectionError";
+      expect(winners).toEqual([
+        ["StorageQuotaError", from],
+        [killed, from],
+        [killed, to],
+      ]);
+    },
+  );
 });

@@ -58,7 +58,15 @@ test("a file that is larger than the cache is read only where it is needed, and 
 });
 
 test("a file that fits in the cache is read in the background, and then never again", async () => {
-  const { tab } = await openFilled(3, { prelude: COUNT_READS });
+  // One of its reads fails, which must not end the filling.
+  const failing = `${COUNT_READS}
+    const counting = FileReaderSync.prototype.readAsArrayBuffer;
+    let calls = 0;
+    FileReaderSync.prototype.readAsArrayBuffer = function (blob) {
+      if (blob.size > 1e6 && ++calls === 2) throw new DOMException("", "UnknownError");
+      return counting.call(this, blob);
+    };`;
+  const { tab } = await openFilled(3, { prelude: failing });
   let read = 0;
   await expect
     .poll(async () => (read += sum(await takeReads(tab))), { timeout: 30_000 })
@@ -146,6 +154,7 @@ test.each(STORAGES)(
     const { name, tab } = await openFilled(9, { ...storage, durability: "deferred" });
     const result = await tab.evaluate(async (name) => {
       await db.execute("CREATE TABLE in_the_log (x)");
+      await db.execute("INSERT INTO in_the_log VALUES (1)");
       const exporting = Promise.all([db.export(), db.exportBlob()]);
       await Promise.all([db.execute("DROP TABLE in_the_log"), fill(9, 1), db.close()]);
       const [bytes, blob] = await exporting;
@@ -162,7 +171,7 @@ test.each(STORAGES)(
         progress: progress.map(Math.floor),
       };
     }, name);
-    expect(result).toEqual({ isSame: true, rows: 4500, log: [0], progress: [0, 0, 1, 0, 1] });
+    expect(result).toEqual({ isSame: true, rows: 4500, log: [1], progress: [0, 0, 1, 0, 1] });
   },
 );
 
@@ -198,6 +207,34 @@ describe("a commit that is stored in several steps", () => {
     expect(await attempt(tab, "CREATE TABLE small (x)")).toBe("ok");
     await eventually(tab, async (name) => (await readState(name)).packs, name).toBe(1);
   });
+});
+
+test.each([
+  ["in memory", ":memory:", {}],
+  ["deferred", "deferred", { durability: "deferred" }],
+  ["large", "large", SMALL_CACHE],
+])("exportBlob of a database that is %s has no write that was called after it", async (_, name, options) => {
+  const tab = await browser.profile.open(name, options);
+  const rows = await tab.evaluate(async () => {
+    await fill(1);
+    const calls = [db.execute("CREATE TABLE pending (x)"), db.exportBlob(), db.execute("DELETE FROM filled")];
+    await db.import((await Promise.all(calls))[1]);
+    return countFilled();
+  });
+  expect(rows).toBe(500);
+});
+
+test("a deferred import has no more need of its file once it has resolved", async () => {
+  const { name, tab } = await openFilled(20, { durability: "deferred" });
+  await tab.evaluate(async () => {
+    const folder = await navigator.storage.getDirectory();
+    const handle = await folder.getFileHandle("backup", { create: true });
+    await (await db.exportBlob()).stream().pipeTo(await handle.createWritable());
+    await db.import(await handle.getFile());
+    await folder.removeEntry("backup");
+  });
+  await reopen(tab, name, {});
+  expect(await columnIn(tab, "SELECT max(id) FROM filled")).toEqual([10_000]);
 });
 
 test("memoryMb must be more than 0", async () => {

@@ -1,7 +1,7 @@
 // A tab that still runs the release of storage format 1, beside one of today's code.
 import { beforeAll, describe, expect, test } from "vitest";
 import { buildRelease, hasCommit, RELEASE } from "../../scripts/release.mjs";
-import { eventually, freshName, useBrowser, WITHOUT_LOCKS } from "../support/e2e";
+import { eventually, freshName, KEY, useBrowser, WITHOUT_LOCKS } from "../support/e2e";
 import { addNote, beginWithNote, notesIn, storedNotes } from "../support/e2e/notes";
 import { suspend, whileAsleep } from "../support/e2e/tab-control";
 
@@ -65,6 +65,22 @@ describe.runIf(hasCommit(RELEASE))("a tab of the release", () => {
     await eventually(fresh, () => outcome(db.execute("INSERT INTO notes VALUES ('new')"))).toBe("ok");
     expect(await addNote(old, "late")).toMatchObject(UPDATE_THE_APP);
     expect(await storedNotes(fresh, name)).toEqual(["old", "new"]);
+  });
+
+  test("that dies before it can remove a refused commit harms nobody, and what it has left is swept", async () => {
+    const prelude = `${WITHOUT_LOCKS.prelude}; const remove = IDBObjectStore.prototype.delete;
+      IDBObjectStore.prototype.delete = function (key) { return globalThis.dying ? close() : remove.call(this, key); };`;
+    const { name, tab: old } = await openInRelease({ prelude });
+    await beginWithNote(old, "doomed".repeat(300_000));
+    await eventually(old, async (name) => (await readState(name)).log[0], name).toBeGreaterThan(0);
+    const fresh = await browser.profile.open(name, { encryption: KEY });
+    await old.workers()[0].evaluate(() => void Object.assign(globalThis, { dying: true }));
+    await old.evaluate(() => void outcome(tx.commit()));
+    const hasTrace = async (name) => (await (await allStored(name)).text()).includes("doomed");
+    await eventually(fresh, hasTrace, name).toBe(true);
+    expect(await storedNotes(fresh, name)).toEqual([]);
+    expect(await addNote(fresh, "new")).toBe("ok");
+    await eventually(fresh, hasTrace, name).toBe(false);
   });
 
   test("that sleeps through the conversion in a transaction cannot commit", async () => {

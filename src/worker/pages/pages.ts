@@ -145,6 +145,14 @@ export class Layer extends Pages {
     upper.clear();
   }
 
+  /** The same changes on a copy of what lies below. Later writes to this layer leave the result as it is. */
+  copyOnto(below: Pages): Layer {
+    const copy = new Layer(below);
+    for (const [index, block] of this.blocks) copy.blocks.set(index, block.slice());
+    [copy.#size, copy.#floor, copy.#replacement] = [this.#size, this.#floor, this.#replacement];
+    return copy;
+  }
+
   /** Like `clear`, for a layer whose blocks nothing else holds. */
   recycle(): void {
     for (const block of this.blocks.values()) spare(block);

@@ -26,10 +26,14 @@ function keyError(reason: string): DatabaseKeyError {
   return new DatabaseKeyError(`${reason}. Nothing stored was changed.`);
 }
 
+export function checkWebCrypto(): void {
+  if (!crypto.subtle) throw keyError("Encryption needs WebCrypto, which only a secure context has");
+}
+
 async function wrappingKey(secret: Secret, salt: number[], iterations: number): Promise<CryptoKey> {
   const { subtle } = crypto;
   const usages: KeyUsage[] = ["encrypt", "decrypt"];
-  if (!subtle) throw keyError("Encryption needs WebCrypto, which only a secure context has");
+  checkWebCrypto();
   if (secret instanceof Uint8Array) return subtle.importKey("raw", secret, "AES-GCM", false, usages);
   if (typeof secret !== "string") return secret;
   const text = new TextEncoder().encode(secret.normalize("NFC"));

@@ -37,8 +37,8 @@ export interface FileStore {
   commit(tables: Touched): Promise<void> | undefined;
   /** Deletes all that is no longer in force. */
   sweep(): Promise<void>;
-  /** The file after the commits so far, whatever comes later; `undefined` if it fits in memory. */
-  snapshotIfLarge(): Promise<Pages | undefined>;
+  /** What is visible now, whatever comes later; `undefined` if the file fits in memory. */
+  snapshotIfLarge(): Pages | undefined;
   verify(onProgress: (done: number, total: number) => void): Promise<void>;
   /** Called when the queue is empty or blocked; the lock may be released. */
   onQueueIdle(): void;
@@ -70,7 +70,7 @@ export function memoryStore(owner: FileStoreOwner): FileStore {
     acquireLock: nothing,
     changeSecretWithNextCommit: nothing,
     sweep: nothing,
-    snapshotIfLarge: nothing,
+    snapshotIfLarge: () => undefined,
     onQueueIdle: nothing,
     flush: nothing,
     lookForCommits: nothing,

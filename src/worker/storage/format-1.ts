@@ -180,17 +180,16 @@ export async function replaceFormat1(
   };
   // An earlier try may have been killed.
   await kv.retry(() => writeAtHead(kv, old, (store) => store.delete(packRange(0))));
-  await packWriter.write({ number: 0, epoch, codec: protection.codec }, segments, (packs, unstaged) => {
+  await packWriter.write({ number: 0, epoch, codec: protection.codec }, segments, (packs) => {
     start = firstRecord(epoch, protection, PackSet.EMPTY.with(packs, segmentCount(size)), size);
     const { entries } = start;
     const swap = (store: IDBObjectStore, then: Then): void => {
-      const staged = unstaged.length > 0 ? [] : packs;
       then(store.getAllKeys(packRange(0)), (keys) => {
         // Another tab's try has deleted them.
-        if (!staged.every((pack) => keys.map(String).includes(String(packKey(pack))))) throw new Conflict();
+        if (!packs.every((pack) => keys.map(String).includes(String(packKey(pack))))) throw new Conflict();
         store.delete(markKey(old.epoch));
         store.delete(IDBKeyRange.bound(["log"], ["segment", Infinity]));
-        putAll(store, [[META_KEY, envelop({ epoch })], ...entries, ...unstaged]);
+        putAll(store, [[META_KEY, envelop({ epoch })], ...entries]);
       });
     };
     return kv.retry(() => writeAtHead(kv, old, swap), { isDone });

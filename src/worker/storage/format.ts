@@ -76,6 +76,15 @@ export function logRange(epoch: number, first: number, last: number = Infinity):
   return IDBKeyRange.bound(logKey(epoch, first), logKey(epoch, last));
 }
 
+/** The logs of other databases of this name, and the segments of format 1. Only a stale tab leaves any. */
+export function foreignRanges(epoch: number): IDBKeyRange[] {
+  return [
+    IDBKeyRange.bound(["log"], ["log", epoch]),
+    IDBKeyRange.bound(["log", epoch + 1], ["log", Infinity]),
+    IDBKeyRange.bound(["segment"], ["segment", Infinity]),
+  ];
+}
+
 export function randomId(): number {
   return Math.floor(Math.random() * 2 ** 32);
 }

@@ -1,15 +1,7 @@
 // A manifest is readable without the data key, since it holds that key. Its proof ties it to the key all the same.
 import { jsonWords } from "./checksum.js";
 import type { Codec } from "./codec.js";
-import {
-  damaged,
-  type Entry,
-  envelop,
-  type Manifest,
-  manifestKey,
-  type RecordRef,
-  valueIn,
-} from "./format.js";
+import { type Entry, envelop, type Manifest, manifestKey, type RecordRef, valueIn } from "./format.js";
 
 /** A manifest whose proof has yet to be checked. */
 export interface StoredManifest {
@@ -22,12 +14,10 @@ export function manifestEntry(manifest: Manifest, epoch: number, codec: Codec): 
   return [manifestKey(manifest), { ...envelop(manifest), proof }];
 }
 
+/** Only the one that is asked for is checked: a stale tab, of any format, may have left others. */
 export function findManifest({ number, id }: RecordRef, stored: unknown[]): StoredManifest {
-  const found = stored
-    .map((record) => ({ manifest: valueIn<Manifest>(record, "manifest"), proof: Object(record).proof }))
-    .find(({ manifest }) => manifest.number === number && manifest.id === id);
-  if (!found) throw damaged("its manifest is missing");
-  return found;
+  const record = stored.map(Object).find(({ value }) => value?.number === number && value.id === id);
+  return { manifest: valueIn<Manifest>(record, "manifest"), proof: record.proof };
 }
 
 export function checkProof({ manifest, proof }: StoredManifest, epoch: number, codec: Codec): void {

@@ -1,10 +1,10 @@
-import { StorageQuotaError } from "../../errors.js";
+import { SqliterError, StorageQuotaError } from "../../errors.js";
 import type { Codec } from "./codec.js";
 import { type Entry, packKey } from "./format.js";
-import { isTransient, type KeyValue, toStorageError } from "./key-value.js";
+import { type KeyValue, toStorageError } from "./key-value.js";
 import { Pack, SEGMENTS_PER_PACK } from "./pack.js";
 import { Conflict } from "./position.js";
-import { takeStoredBlobs } from "./read-records.js";
+import { readStoredPacks } from "./read-records.js";
 import { deleteStrays, putAll } from "./write-records.js";
 
 /** Segments that are to be stored for a record. */
@@ -14,12 +14,10 @@ export interface Segments {
   read(index: number): Uint8Array;
 }
 
-/** Stores the record that puts `packs` in force, and `entries` with it. */
-export type PutInForce = (packs: Pack[], entries: Entry[]) => Promise<void>;
-
 /**
- * Stores segments as packs. One pack goes into the same transaction as its record. Several are staged: each is stored
- * ahead of the record by itself, so that only one is ever in memory.
+ * Stages packs: each is stored in a transaction of its own, ahead of the record that puts it in force. So only one is
+ * ever in memory, and its Blob is whole by the time it counts. WebKit puts a Blob's file in place only after the commit,
+ * so a kill would otherwise leave a record without it.
  */
 export class PackWriter {
   readonly #kv: KeyValue;
@@ -33,44 +31,49 @@ export class PackWriter {
   async write(
     { number, epoch, codec }: { number: number; epoch: number; codec: Codec },
     { indexes, read }: Segments,
-    putInForce: PutInForce,
+    putInForce: (packs: Pack[]) => Promise<void>,
   ): Promise<void> {
-    const build = (start: number): Pack =>
-      Pack.build(number, indexes.slice(start, start + SEGMENTS_PER_PACK), read, epoch, codec);
-    if (indexes.length === 0) return putInForce([], []);
-    if (indexes.length <= SEGMENTS_PER_PACK) {
-      const pack = build(0);
-      return this.#store(pack, (entry) => putInForce([pack], [entry]));
-    }
-
-    const kv = this.#kv;
     const staged: Pack[] = [];
     let mayBeInForce = false;
     try {
       for (let start = 0; start < indexes.length; start += SEGMENTS_PER_PACK) {
-        const pack = build(start);
+        const pack = Pack.build(number, indexes.slice(start, start + SEGMENTS_PER_PACK), read, epoch, codec);
         staged.push(pack);
-        await this.#store(pack, (entry) => kv.retry(() => kv.write((store) => putAll(store, [entry]))));
+        await this.#stage(pack);
       }
       mayBeInForce = true;
-      await putInForce(staged, []);
+      await putInForce(staged);
     } catch (error) {
-      if (!mayBeInForce || error instanceof Conflict || toStorageError(error) instanceof StorageQuotaError)
-        await deleteStrays(kv, staged.map(packKey));
+      const isRefused = error instanceof Conflict || toStorageError(error) instanceof StorageQuotaError;
+      if (staged.length > 0 && (isRefused || !mayBeInForce))
+        await deleteStrays(this.#kv, staged.map(packKey));
       throw error;
     }
   }
 
-  /** If `write` fails with an error of IndexedDB's own, it must have stored nothing that counts. */
-  async #store(pack: Pack, write: (entry: Entry) => Promise<void>): Promise<void> {
+  async #stage(pack: Pack): Promise<void> {
+    if (this.#canStoreBlobs && (await this.#stageAsBlob(pack))) return;
+    await this.#put(pack.entry(false));
+    this.#canStoreBlobs = false;
+  }
+
+  /** Returns false if the browser refuses the Blob, or has lost it without saying so. */
+  async #stageAsBlob(pack: Pack): Promise<boolean> {
     try {
-      await write(pack.entry(this.#canStoreBlobs));
+      await this.#put(pack.entry(true));
+      const [stored] = await readStoredPacks(this.#kv, [pack]);
+      // It has been swept, so another tab has taken its record's number.
+      if (!stored) throw new Conflict();
+      if ((await (stored.slots as Blob).slice(-1).arrayBuffer()).byteLength === 0) return false;
+      await pack.readFrom(stored);
+      return true;
     } catch (error) {
-      if (!this.#canStoreBlobs || !isTransient(error)) throw error;
-      await write(pack.entry(false));
-      this.#canStoreBlobs = false;
+      if (error instanceof SqliterError || toStorageError(error) instanceof StorageQuotaError) throw error;
+      return false;
     }
-    // If this fails, the pack only stays in memory.
-    if (this.#canStoreBlobs) await takeStoredBlobs(this.#kv, [pack]).catch(() => undefined);
+  }
+
+  #put(entry: Entry): Promise<void> {
+    return this.#kv.retry(() => this.#kv.write((store) => putAll(store, [entry])));
   }
 }

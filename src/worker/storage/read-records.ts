@@ -157,16 +157,20 @@ export async function hasLanded(
   return place < 0 ? undefined : records[place]?.header.id === id;
 }
 
-/** Lets packs read from IndexedDB's own Blobs. One that has been swept away keeps what it has. */
-export async function takeStoredBlobs(kv: KeyValue, packs: readonly Pack[]): Promise<void> {
+/** For each pack its record, with a fresh Blob; `undefined` if it has been swept away. */
+export async function readStoredPacks(
+  kv: KeyValue,
+  packs: readonly Pack[],
+): Promise<(StoredPack | undefined)[]> {
   const stored: (StoredPack | undefined)[] = [];
   await kv.read((store, then) => {
-    for (const pack of packs) then(store.get(packKey(pack)), (record) => stored.push(record));
+    packs.forEach((pack, at) => {
+      then(store.get(packKey(pack)), (record) => {
+        stored[at] = record;
+      });
+    });
   });
-  for (const pack of packs) {
-    const record = findPack(stored as StoredPack[], pack);
-    if (record) await pack.readFrom(record);
-  }
+  return stored;
 }
 
 /** Whether packs are stored for a record that the log has not reached. */

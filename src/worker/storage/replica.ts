@@ -138,6 +138,8 @@ export class Replica implements FileStore {
     // Even a write that changed nothing has read the commits under it, and stands or falls with them.
     if (this.draft.isEmpty && !change)
       return this.#deferred ? undefined : (this.#group ?? this.#inFlight)?.stored;
+    // Users throw the old secret away, or the file that they have imported, once the call has resolved.
+    const mustWait = change !== undefined || this.draft.cutAt === 0;
     this.#waiting.absorb(this.draft);
     if (this.#group) {
       this.#group.tables = joinTouched(this.#group.tables, tables);
@@ -157,8 +159,7 @@ export class Replica implements FileStore {
     group.change = change ?? group.change;
     if (!this.#deferred) return group.stored;
     this.#owner.onVisible(tables, "here");
-    // Users throw the old secret away once the change has resolved, so that is never deferred.
-    if (change) return group.stored;
+    if (mustWait) return group.stored;
     group.isAnswered = true;
     return undefined;
   }
@@ -167,9 +168,11 @@ export class Replica implements FileStore {
     return this.#tasks.add(() => this.#tidyUp(() => true));
   }
 
-  async snapshotIfLarge(): Promise<Pages | undefined> {
+  snapshotIfLarge(): Pages | undefined {
     const { image } = this.#file;
-    return image.pages.fitsInCache ? undefined : this.#tasks.add(() => image.snapshot());
+    if (image.pages.fitsInCache) return undefined;
+    const stored = image.snapshot();
+    return this.#deferred ? this.#waiting.copyOnto(this.#storing.copyOnto(stored)) : stored;
   }
 
   async verify(onProgress: (done: number, total: number) => void): Promise<void> {

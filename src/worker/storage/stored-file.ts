@@ -8,7 +8,7 @@ import { formatOf, META_KEY, type Meta, valueIn } from "./format.js";
 import { type Format1File, isStillStored, readFormat1, replaceFormat1 } from "./format-1.js";
 import { isTransient, KeyValue, toStorageError } from "./key-value.js";
 import { recordOfChanges } from "./log-record.js";
-import type { Pack } from "./pack.js";
+import { type Pack, SEGMENTS_PER_PACK } from "./pack.js";
 import { PackWriter, type Segments } from "./pack-writer.js";
 import { Vanished } from "./position.js";
 import { readMeta, readUpdate, type Update } from "./read-records.js";
@@ -216,7 +216,8 @@ export class StoredFile {
     const fresh = indexes.size <= pages.capacity ? new Map<number, Uint8Array>() : undefined;
     const segments = segmentsOf(layer, indexes, fresh);
     if (log) {
-      await log.freeStagedPacks(pages.size);
+      // Without the lock they may be those of a live tab, and two tabs could free each other's for ever.
+      if (indexes.size > SEGMENTS_PER_PACK && navigator.locks) await log.freeStagedPacks(pages.size);
       const base = (number: number): number =>
         cutAt < Infinity ? number : backlog.baseAfter(indexes, number);
       const record = await log.appendManifest({ kind: "direct", size, tables, segments, base, protection });

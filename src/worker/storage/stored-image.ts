@@ -8,7 +8,7 @@ import type { KeyValue } from "./key-value.js";
 import type { LogRecord } from "./log-record.js";
 import { PackSet } from "./pack-set.js";
 import type { Position } from "./position.js";
-import { takeStoredBlobs } from "./read-records.js";
+import { readStoredPacks } from "./read-records.js";
 
 /** How browsers say that a Blob's file is gone. */
 const LOST_FILE: readonly string[] = ["NotReadableError", "NotFoundError"];
@@ -71,10 +71,9 @@ export class StoredImage {
   }
 
   async renewBlobs(): Promise<void> {
-    await takeStoredBlobs(
-      this.#kv,
-      this.#packs.members.map(({ pack }) => pack),
-    );
+    const packs = this.#packs.members.map(({ pack }) => pack);
+    for (const [at, stored] of (await readStoredPacks(this.#kv, packs)).entries())
+      if (stored) await packs[at]?.readFrom(stored);
     this.#blobsFrom = this.#kv.generation;
   }
 

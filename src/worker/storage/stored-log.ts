@@ -55,7 +55,6 @@ export class StoredLog {
     return { number: number + 1, id: randomId(), previous: id, kind, size };
   }
 
-  /** Whether `freeStagedPacks` is worth a look before a small commit. */
   get wasFull(): boolean {
     return this.#wasFull;
   }
@@ -92,11 +91,11 @@ export class StoredLog {
     const { number, id } = record;
     const { epoch, packs: before } = this.position;
     const { codec, key } = protection;
-    const writing = this.#packWriter.write({ number, epoch, codec }, segments, (added, entries) => {
+    const writing = this.#packWriter.write({ number, epoch, codec }, segments, (added) => {
       const packs = before.with(added, segmentCount(size));
       const manifest: Manifest = { number, id, base: base(number), packs: packs.entries, key };
       const inForce = { epoch, manifest, packs, protection };
-      return this.#append(record, inForce, [manifestEntry(manifest, epoch, codec), ...entries]);
+      return this.#append(record, inForce, [manifestEntry(manifest, epoch, codec)]);
     });
     await this.#noticingQuota(writing);
     this.isUnswept = true;

@@ -4,6 +4,7 @@ import type { Protection } from "./encryption.js";
 import {
   type Entry,
   envelop,
+  foreignRanges,
   logKey,
   logRange,
   type Manifest,
@@ -114,11 +115,11 @@ export async function sweep(kv: KeyValue, { epoch, number, manifest, packs }: Po
   let records: IDBValidKey[] = [];
   await kv.read((store, then) => {
     const old = store.getAllKeys(logRange(epoch, -1, manifest.base - 1), RECORDS_PER_SWEEP);
-    const packKeys = store.getAllKeys(packRange(0, number));
+    const others = [packRange(0, number), ...foreignRanges(epoch)].map((range) => store.getAllKeys(range));
     then(store.getAllKeys(manifestRange(0, number)), (keys) => {
       // Without its own manifest the tab is behind, or this is another database.
       if (!keys.some((key) => String(key) === ownKey)) return;
-      unused = [...keys, ...packKeys.result].filter((key) => !used.has(String(key)));
+      unused = [...keys, ...others.flatMap(({ result }) => result)].filter((key) => !used.has(String(key)));
       records = old.result;
     });
   });
