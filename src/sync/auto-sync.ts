@@ -1,4 +1,5 @@
 // Decides when to sync: soon after a commit, when the server has news, and ever more rarely while that fails.
+import { DatabaseBusyError } from "../errors.js";
 
 /** Commits that follow each other within this time share a push. */
 const GATHER_MS = 50;
@@ -66,7 +67,9 @@ export class AutoSync {
         hasNews = await this.#waitForNews();
         this.#failures = 0;
         if (hasNews) pauseMs = 0;
-      } catch {
+      } catch (error) {
+        // An open transaction says nothing about the server, and its commit is to be sent soon.
+        if (error instanceof DatabaseBusyError) this.#failures = 0;
         // The status has the error. Chance spreads out the devices that lost the server at the same moment.
         pauseMs = Math.min(LAST_RETRY_MS, FIRST_RETRY_MS * 2 ** this.#failures++) * (0.5 + Math.random() / 2);
         hasNews = true;

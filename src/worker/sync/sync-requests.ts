@@ -2,6 +2,7 @@
 import { DatabaseBusyError } from "../../errors.js";
 import { NO_TRANSACTION } from "../../protocol/messages.js";
 import type { DeviceRequest, PageOutcome } from "../../sync-protocol/device.js";
+import { seal } from "../capture/commit.js";
 import { forgetDevice, type RunSql } from "../capture/format.js";
 import type { Engine } from "../engine/engine.js";
 import type { Caller, Steps, WriteContext } from "../writes/job.js";
@@ -16,7 +17,10 @@ function inTransaction<T>(engine: Engine, work: (device: Device) => T): T {
   // The engine remembers which tables a text writes. The comment keeps what it finds with foreign keys off from the app's.
   const run: RunSql = (sql, params) => engine.runUnlogged(`/* sync */ ${sql}`, params);
   engine.begin(0);
-  const result = work(new Device(run));
+  const device = new Device(run);
+  // A task must not take entries that another program has logged for its own.
+  seal(run);
+  const result = work(device);
   engine.commit(0);
   return result;
 }
