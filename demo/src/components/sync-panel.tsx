@@ -80,7 +80,7 @@ export function SyncPanel() {
       {showsLink && (
         <label>
           Open this link in another browser. Whoever has it can change your library.
-          <input readOnly value={joinLink} onFocus={(event) => event.target.select()} />
+          <input className="join-link" readOnly value={joinLink} onFocus={(event) => event.target.select()} />
         </label>
       )}
       {sync && <Rejections sync={sync} />}
