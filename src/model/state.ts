@@ -104,6 +104,12 @@ export class State {
     return !this.stored && !this.deleted;
   }
 
+  /** Whether a write that is called now may find it with another key: an earlier write or transaction may come first. */
+  get mayChangeKey(): boolean {
+    const context = this.context as { current(enters: boolean): { isBesideTransaction: boolean } } | undefined;
+    return Boolean(this.pending ?? (this.stored && context?.current(false).isBesideTransaction));
+  }
+
   get isPartial(): boolean {
     return !this.definition.fields.every((field) => this.has(field));
   }

@@ -150,7 +150,7 @@ export class Table {
       pendingKey(value: unknown): PendingKey | undefined {
         // The worker knows keys as they are stored, which is not how another storage compares them.
         if (codec.compareAs || !isKey || !isInstance(value)) return undefined;
-        if (!value[STATE].pending || value[STATE].definition.name !== name) return undefined;
+        if (!value[STATE].mayChangeKey || value[STATE].definition.name !== name) return undefined;
         return { instance: value, now: () => encodeArgument(converter, value, `the key of ${name}`) };
       },
       encode(value: unknown): SqlValue {

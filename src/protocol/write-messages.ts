@@ -57,6 +57,12 @@ export type List = { column: string; children: number[] } | { junction: Junction
 /** An assignment, or a change in place. An edit at `forcedAt` is written even if its value looks unchanged. */
 export type Edit = [column: number, at: Moment, value: SqlValue | undefined, forcedAt?: Moment];
 
+/** A row that `refresh` has read, in place of the edits up to `savedAt`. */
+export interface Refresh {
+  row: Row;
+  savedAt: Moment;
+}
+
 /** All that sets a snapshot apart from that of a new instance's first write. */
 export interface SnapshotDetails {
   /** These three describe the baseline. By default it is new, and holds every edit before the snapshot. */
@@ -67,8 +73,8 @@ export interface SnapshotDetails {
   edits?: Edit[];
   /** The present keys of linked instances that have no snapshot. */
   linkKeys?: [column: number, key: SqlValue][];
-  /** What `refresh` has read since the write of the moment `after`. */
-  refreshed?: { after: Moment; row: Row; savedAt: Moment };
+  /** Set if `refresh` has read the row since the baseline. The worker asks for what it has read. */
+  isRefreshed?: boolean;
   /** Whether the page has seen it stored. */
   seenStored?: boolean;
   /** `"omitted"` stands for lists that an earlier write is about to store. */
@@ -185,6 +191,8 @@ export type Refusal =
 export interface WriteQuestions {
   /** Runs `validate` on these whole rows. */
   validate: [{ rows: [snapshot: number, row: Row][] }, undefined];
+  /** For each snapshot: the last refresh between the write of that moment and the call, unless it was rolled back. */
+  refreshes: [{ after: [snapshot: number, madeAt: Moment][] }, (Refresh | undefined)[]];
   /** Makes the instances of a junction's model that link these keys. */
   junctionRows: [{ relation: number; owner: SqlValue; members: SqlValue[] }, Snapshots];
   /** Asks for a further slice, if there is one, and reports the one that was written last. */

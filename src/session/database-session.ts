@@ -4,7 +4,7 @@ import type { ResultCache } from "./cache.js";
 import type { CacheOptions, RowListener } from "./executor.js";
 import { Fate } from "./fate.js";
 import { Session, type Shared } from "./session.js";
-import { outerRolledBack, rollBackWithin } from "./transaction-session.js";
+import { heldWithin, outerRolledBack } from "./transaction-session.js";
 
 /** The session of the database itself. It waits for opening, and uses the cache. */
 export class DatabaseSession extends Session {
@@ -13,6 +13,8 @@ export class DatabaseSession extends Session {
   #gathered: TransactionId = NO_TRANSACTION;
   /** The last commit of gathered writes, while it is under way. */
   #committing: Promise<void> | undefined;
+  /** The last such commit, even after its end or a rollback. */
+  #lastCommit: Promise<void> | undefined;
 
   constructor(shared: Shared, cache: ResultCache | undefined, autoCommit: boolean) {
     super(shared);
@@ -46,8 +48,8 @@ export class DatabaseSession extends Session {
     if (!this.fate) return new Promise((resolve, reject) => this.admit(resolve, reject));
     const commits = how === "commit";
     this.fate.state = commits ? "committing" : "rollingBack";
+    if (!commits) this.#rollBackSavepoints(this.fate);
     this.fate = new Fate(undefined);
-    if (!commits) rollBackWithin(this, outerRolledBack());
     const earlier = commits && this.#committing;
     const ending: Promise<void> = this.request(how, () => ({ transaction: NO_TRANSACTION }))
       // With nothing new to store, a commit has the outcome of the one that is still under way.
@@ -56,11 +58,21 @@ export class DatabaseSession extends Session {
         if (this.#committing === ending) this.#committing = undefined;
       });
     this.#committing = commits ? ending : undefined;
+    if (commits) this.#lastCommit = ending;
     return ending;
   }
 
   protected override admit(send: () => void, refuse: (error: unknown) => void): void {
     this.shared.whenOpen(send, refuse);
+  }
+
+  /** A savepoint that an earlier commit waits for belongs to that commit, unless the commit gives up. */
+  #rollBackSavepoints(gathering: Fate): void {
+    for (const open of heldWithin(this)) {
+      const rollBack = (): void => void (open.isOpen && open.rollback(outerRolledBack()));
+      if (open.fate.liesWithin(gathering)) rollBack();
+      else this.#lastCommit?.catch(rollBack);
+    }
   }
 
   async #readCached(

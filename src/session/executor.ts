@@ -51,6 +51,8 @@ export interface Executor {
   read(statement: Fragment, onRows: RowListener, cache?: CacheOptions): Promise<void>;
   /** Sends a write at once, or as soon as the database is open. `build` is called then. */
   write(build: (connection: Connection) => WriteRequest, handlers: Handlers<WriteAnswer>): void;
+  /** Lets the worker drop its record of an instance that is no longer pending. */
+  forget(id: number): void;
   /** The log of the transaction that a write's answer names. */
   undoLogOf(transaction: TransactionId): UndoLog | undefined;
   /** Live queries of one database with equal keys give equal results. */

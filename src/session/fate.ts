@@ -27,7 +27,11 @@ export class Fate {
   mayFailWithout(other: Fate | undefined): boolean {
     const { decider } = this;
     if (decider?.state !== "open") return decider !== undefined;
-    for (let outer = other; outer; outer = outer.#parent) if (outer === decider) return false;
-    return true;
+    return !other?.liesWithin(decider);
+  }
+
+  /** Whether it is `outer`, or a savepoint in that. */
+  liesWithin(outer: Fate): boolean {
+    return this === outer || Boolean(this.#parent?.liesWithin(outer));
   }
 }

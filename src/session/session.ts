@@ -105,6 +105,10 @@ export class Session implements Executor {
     );
   }
 
+  forget(id: number): void {
+    this.shared.connection.forget(id);
+  }
+
   undoLogOf(transaction: TransactionId): UndoLog | undefined {
     return this.shared.undoLogs.of(transaction);
   }

@@ -11,11 +11,17 @@ export interface TransactionOptions extends BeginOptions {
   endsByItself?: boolean;
 }
 
-/** Rolls back the transactions that users hold in a session, at any depth, the innermost first. */
+/** The transactions that users hold in a session, at any depth, the innermost first. */
+export function heldWithin(session: Session): TransactionSession[] {
+  return [...session.shared.held]
+    .filter(
+      (open): open is TransactionSession => open instanceof TransactionSession && open.liesWithin(session),
+    )
+    .reverse();
+}
+
 export function rollBackWithin(session: Session, reason: Error): void {
-  for (const open of [...session.shared.held].reverse()) {
-    if (open instanceof TransactionSession && open.liesWithin(session)) void open.rollback(reason);
-  }
+  for (const open of heldWithin(session)) void open.rollback(reason);
 }
 
 export function outerRolledBack(): TransactionError {

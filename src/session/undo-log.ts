@@ -9,6 +9,10 @@ export class UndoLog {
   /** Once the transaction has ended: whether it was kept, or the log of the outer one that now decides. */
   #outcome: boolean | UndoLog | undefined;
 
+  get isRolledBack(): boolean {
+    return this.#outcome instanceof UndoLog ? this.#outcome.isRolledBack : this.#outcome === false;
+  }
+
   add(listener: OutcomeListener): void {
     const outcome = this.#outcome;
     if (outcome === undefined) this.#listeners.push(listener);

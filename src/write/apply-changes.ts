@@ -6,6 +6,7 @@ import type { Executor } from "../session/executor.js";
 import type { Fate } from "../session/fate.js";
 import { addBinding } from "../session/instance-context.js";
 import { type SqlValue, sameValue } from "../sql/fragment.js";
+import { watchValue } from "./changes-in-place.js";
 import { type Heard, moveTo } from "./pending-instance.js";
 import type { Snapshot } from "./snapshot.js";
 import { beneathTrials } from "./trials.js";
@@ -25,6 +26,8 @@ class RowChange implements Change {
   readonly #unsaved: Map<string, Instance[]> | undefined;
   /** By field index: the value that the instance had before the write gave it one. */
   readonly #values: unknown[];
+  /** By field index: whether the value that the write gave has since been changed in place. */
+  #isChanged: (() => boolean)[] | undefined;
 
   constructor(snapshot: Snapshot) {
     const { state } = snapshot;
@@ -62,6 +65,9 @@ class RowChange implements Change {
       if ((sameValue(value, shown) && pending.leftAt === 0) || !state.has(field)) continue;
       this.#values[field.index] = state.values[field.index];
       state.values[field.index] = table.decode(field, value);
+      if (!table.codec(field).mutable) continue;
+      this.#isChanged ??= [];
+      this.#isChanged[field.index] = watchValue(table, field, state.values[field.index]);
     }
     state.stored = row;
     state.savedAt = savedAt;
@@ -80,8 +86,9 @@ class RowChange implements Change {
     pending.heard = this.#heard;
     if (at < pending.leftAt) return;
     for (const field of state.definition.fields) {
-      if (field.index in this.#values && !state.isEditedAfter(field, savedAt))
-        state.values[field.index] = this.#values[field.index];
+      if (!(field.index in this.#values) || state.isEditedAfter(field, savedAt)) continue;
+      if (this.#isChanged?.[field.index]?.()) state.markEdited(field);
+      else state.values[field.index] = this.#values[field.index];
     }
     state.stored = this.#stored;
     state.savedAt = this.#savedAt;
@@ -96,9 +103,7 @@ function relink(child: Snapshot, field: Field, parent: Instance | undefined): Ch
   const { state, pending, at } = child;
   if (state.isEditedAfter(field, at) || at < pending.leftAt) return undefined;
   const before = state.links?.[field.index];
-  const own = { link: child.ownLink(field), at };
-  pending.ownLinks ??= [];
-  pending.ownLinks[field.index] = own;
+  child.keepOwnLink(field);
   state.link(field, parent);
   return {
     undo: () => beneathTrials(state, at, () => state.isEditedAfter(field, at) || state.link(field, before)),

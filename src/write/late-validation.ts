@@ -5,19 +5,19 @@ import { instantiate } from "../model/instance.js";
 import { type Instance, STATE, State, watchReads } from "../model/state.js";
 import { checkRules } from "../model/validation.js";
 import type { Row } from "../protocol/write-messages.js";
-import { findUnanswered } from "./pending-instance.js";
+import type { PendingInstance } from "./pending-instance.js";
 import type { Snapshot } from "./snapshot.js";
 
 function linksWithAdopters({ state, adopters }: Snapshot): State["links"] {
   return adopters ? Object.assign([...(state.links ?? [])], adopters) : state.links?.slice();
 }
 
-/** Returns whether `validate` has read only values that no write can still give. */
+/** Returns whether `validate` has read only values that no write can still give, and no rollback take back. */
 function tryValidate(snapshot: Snapshot): boolean {
   const { state, instance, adopters } = snapshot;
   let isCertain = true;
   const onRead = (read: State, { primary, builtIn, filled, foreignKey }: Field): void => {
-    const pending = findUnanswered(read);
+    const pending = read.pending as PendingInstance | undefined;
     const isAwaited = pending ?? (read.isNew && read.id !== state.id);
     if (isAwaited && (primary || builtIn || filled || foreignKey || pending?.takesWholeRow))
       isCertain = false;

@@ -1,6 +1,6 @@
 import type { Catalog } from "../model/catalog.js";
 import { type Instance, nextMoment, type State } from "../model/state.js";
-import type { Moment, Row, SnapshotDetails, Status } from "../protocol/write-messages.js";
+import type { Moment, Refresh, Row, Status } from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
 import type { Fate } from "../session/fate.js";
 import { contextOf, settleBindings } from "../session/instance-context.js";
@@ -16,13 +16,11 @@ export interface Heard {
   /** The moment of that write; 0 for the baseline. */
   readonly madeAt: Moment;
   readonly listsStored: boolean;
-  /** Present if `refresh` has read the row since that write. */
-  readonly refreshed?: SnapshotDetails["refreshed"];
 }
 
 /**
- * An instance, from the call of a write until no outcome that concerns it is open: every write is answered, and every
- * transaction that holds one has ended. Meanwhile each write sends the same baseline and the edits since, and the
+ * An instance, from a write or a refresh until no outcome that concerns it is open: every write is answered, and every
+ * transaction that holds one of either has ended. Meanwhile each write sends the same baseline and the edits since, and the
  * worker lays them over what the earlier writes have really done.
  */
 export class PendingInstance {
@@ -30,8 +28,8 @@ export class PendingInstance {
   readonly catalog: Catalog;
   /** The status, row and moment of the baseline. */
   readonly status: Status;
-  baseline: Row;
-  savedAt: Moment;
+  readonly baseline: Row;
+  readonly savedAt: Moment;
   readonly storedByGraph: boolean;
   /** The lists that its constructor was given, if they were unsaved at the baseline. */
   readonly lists: State["unsaved"];
@@ -40,15 +38,17 @@ export class PendingInstance {
   edits: Row | undefined = undefined;
   /** The moment of the last such snapshot. */
   takenAt: Moment = 0;
-  /** By field index: the user's own link, where a write of that moment has put another in its place. */
+  /** By field index: the user's own link, where a write or refresh of that moment has replaced it. */
   ownLinks: { link: Instance | undefined; at: Moment }[] | undefined = undefined;
+  /** The refreshes that are not rolled back, each with its own moment and that of the write which it followed. */
+  refreshes: (Refresh & { at: Moment; after: Moment })[] | undefined = undefined;
   /** For a new instance: that of the write that is expected to insert it. */
   fate: Fate | undefined = undefined;
   /** Whether that write may resolve without inserting it. */
   mayStayNew = false;
   /** How many of the writes that may change it are unanswered. */
   unanswered = 0;
-  /** Whether one of those may give it a value for any field, and not just keys and timestamps. */
+  /** Whether an open outcome may change the value of any field, and not just keys and timestamps. */
   takesWholeRow = false;
   /** The moment at which it moved to another database. Replies to earlier writes no longer reach it. */
   leftAt: Moment = 0;
@@ -74,16 +74,9 @@ export class PendingInstance {
     return "PendingInstance";
   }
 
-  /** Whether a write has been sent with it. */
+  /** Whether a write or a refresh holds it. */
   get isInUse(): boolean {
     return this.#users > 0;
-  }
-
-  /** Replaces a baseline that was read in a transaction, which has now been rolled back. */
-  rebase(row: Row, savedAt: Moment): void {
-    this.baseline = row;
-    this.savedAt = savedAt;
-    this.heard = { ...this.heard, row, savedAt };
   }
 
   retain(state: State): void {

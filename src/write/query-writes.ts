@@ -25,7 +25,7 @@ export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: F
   const refTo = (key: PendingKey): KeyRef => {
     if (!refs.has(key)) {
       const instance = key.instance as Instance;
-      const snapshot = instance[STATE].pending && snapshots.keyOf(instance);
+      const snapshot = instance[STATE].mayChangeKey && snapshots.keyOf(instance);
       refs.set(key, snapshot ? [snapshot.number] : key.now());
     }
     return refs.get(key) as KeyRef;

@@ -4,15 +4,16 @@ import { showField } from "../model/instance.js";
 import { type Instance, nextMoment, type Row, STATE, type State } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import { encodeField } from "../model/validation.js";
-import type { Moment } from "../protocol/write-messages.js";
 import { hasKeyOf } from "../query/by-key.js";
 import { startQuery } from "../query/query.js";
 import { fetchOnly } from "../read/fetch.js";
 import type { Executor } from "../session/executor.js";
 import { requireExecutor, tableOf } from "../session/instance-context.js";
+import type { UndoLog } from "../session/undo-log.js";
 import { watchInPlace } from "./changes-in-place.js";
-import { findUnanswered, pendingIn } from "./pending-instance.js";
+import { findUnanswered } from "./pending-instance.js";
 import { notFound } from "./refusals.js";
+import { Snapshot } from "./snapshot.js";
 import { beneathTrials } from "./trials.js";
 
 const MAX_ATTEMPTS = 100;
@@ -33,24 +34,27 @@ async function fetchRow(executor: Executor, table: Table, state: State): Promise
   return found?.[STATE];
 }
 
-/** Gives the instance the values of `fresh`, apart from those edited after `at`. Returns what takes that back. */
-function takeRow(executor: Executor, instance: Instance, fresh: State, at: Moment): () => void {
-  const state = instance[STATE];
-  const pending = pendingIn(state, executor);
+/** Gives the instance the values of `fresh`, apart from those edited after `before`. Returns what takes that back. */
+function takeRow(before: Snapshot, fresh: State): () => void {
+  const { instance, state, pending, at } = before;
   const { stored, savedAt: savedBefore, deleted } = state;
-  const [values, links, heard] = [state.values.slice(), state.links?.slice(), pending?.heard];
+  const [values, links, heard] = [state.values.slice(), state.links?.slice(), pending.heard];
   const savedAt = Math.max(at, savedBefore);
   const takenFields = (): readonly Field[] =>
     state.definition.fields.filter((field) => !state.isEditedAfter(field, savedAt));
   for (const field of takenFields()) {
+    if (field.foreignKey) before.keepOwnLink(field, savedAt);
     state.values[field.index] = fresh.values[field.index];
     state.link(field, undefined);
     showField(instance, field);
   }
   const row = fresh.stored as Row;
   Object.assign(state, { stored: row, savedAt, lists: undefined, loaded: undefined, deleted: false });
-  if (pending && heard)
-    pending.heard = { ...heard, row, savedAt, refreshed: { after: heard.madeAt, row, savedAt } };
+  const refresh = { row, savedAt, at: nextMoment(), after: heard.madeAt };
+  pending.heard = { ...heard, row, savedAt };
+  pending.takesWholeRow = true;
+  pending.refreshes ??= [];
+  pending.refreshes.push(refresh);
 
   return (): void => {
     for (const field of takenFields()) {
@@ -59,17 +63,44 @@ function takeRow(executor: Executor, instance: Instance, fresh: State, at: Momen
       state.link(field, links?.[field.index]);
     }
     Object.assign(state, { stored, savedAt: savedBefore, deleted });
-    const current = pendingIn(state, executor);
-    if (current === pending && pending && heard) pending.heard = heard;
-    else if (stored) current?.rebase(stored, savedBefore);
+    pending.heard = heard;
+    pending.refreshes?.splice(pending.refreshes.lastIndexOf(refresh), 1);
   };
+}
+
+/**
+ * Like a write, a refresh keeps the instance pending until its transaction has ended. So a later write brings the row and
+ * the edits from before the refresh, and has them if the transaction turns out to be rolled back.
+ */
+function applyRefresh(
+  executor: Executor,
+  undoLog: UndoLog | undefined,
+  before: Snapshot,
+  fresh: State,
+): void {
+  const { state, pending, at } = before;
+  before.encode();
+  pending.retain(state);
+  const undo = takeRow(before, fresh);
+  const markChanged = watchInPlace(before.table, state);
+  const end = (kept: boolean): void => {
+    if (!kept) {
+      beneathTrials(state, at, () => {
+        markChanged();
+        undo();
+      });
+    }
+    if (pending.release(state)) executor.forget(pending.id);
+  };
+  if (undoLog) undoLog.add(end);
+  else end(true);
 }
 
 async function readUndisturbed(instance: Instance): Promise<void> {
   const state = instance[STATE];
   const at = nextMoment();
   const markChanged = watchInPlace(tableOf(requireExecutor(instance), instance), state);
-  // A read does not wait for writes, so it counts only if no write of the instance has overlapped it.
+  // A read does not wait for writes, so it counts only if no write of the instance, and no rollback, has overlapped it.
   for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
     const waiting = findUnanswered(state);
     if (waiting) await waiting.whenAnswered();
@@ -78,11 +109,10 @@ async function readUndisturbed(instance: Instance): Promise<void> {
     const { undoLog } = executor;
     const { stored } = state;
     const fresh = await fetchRow(executor, table, state);
-    if (findUnanswered(state) || state.stored !== stored) continue;
+    if (findUnanswered(state) || state.stored !== stored || undoLog?.isRolledBack) continue;
     if (!fresh) throw notFound(table);
     markChanged();
-    const undo = takeRow(executor, instance, fresh, at);
-    undoLog?.onRollback(() => beneathTrials(state, at, undo));
+    applyRefresh(executor, undoLog, new Snapshot(0, instance, executor, at), fresh);
     return;
   }
   throw new DatabaseBusyError(

@@ -130,6 +130,12 @@ class SentWrite {
   }
 
   #answer({ topic, args }: Question): unknown {
+    if (topic === "refreshes") {
+      return args.after.map(([number, madeAt]) => {
+        const { pending, at } = this.#held[number] as Snapshot;
+        return pending.refreshes?.findLast((refresh) => refresh.after === madeAt && refresh.at < at);
+      });
+    }
     if (topic === "validate") {
       for (const [number, row] of args.rows) validateRow(this.#held[number] as Snapshot, row);
     } else if (topic === "junctionRows") return this.#slice(this.#junctionRows(args));

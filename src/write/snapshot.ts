@@ -57,17 +57,26 @@ export class Snapshot {
       : this.state.links?.[field.index];
   }
 
+  /** Call it before replacing a link, so that later snapshots still bring the user's own. */
+  keepOwnLink(field: Field, at: Moment = this.at): void {
+    const own = { link: this.ownLink(field), at };
+    this.pending.ownLinks ??= [];
+    this.pending.ownLinks[field.index] = own;
+  }
+
   /** Encodes the instance's values: into a baseline if it needs one, and else as edits. Call it once `parents` is known. */
   encode(): void {
     const { pending, state } = this;
-    const { status, savedAt, storedByGraph, heard } = pending;
+    const { status, savedAt, storedByGraph, refreshes } = pending;
     const isFirst = !pending.isInUse;
     const isPlain = isFirst && savedAt === this.at;
     if (!isPlain || status !== "new") {
-      this.detail({ status, savedAt, storedByGraph, seenStored: !state.isNew, refreshed: heard.refreshed });
+      this.detail({ status, savedAt, storedByGraph, seenStored: !state.isNew });
     }
+    if (refreshes?.length) this.detail({ isRefreshed: true });
     if (isFirst && status !== "stored") this.#fillBaseline();
-    if (!isPlain && this.role !== "key") this.#findEdits();
+    // Even a key may be an edit, if the instance turns out not to be stored.
+    if (!isPlain) this.#findEdits();
   }
 
   #fillBaseline(): void {
@@ -101,7 +110,7 @@ export class Snapshot {
         this.failure ??= { error };
       }
     }
-    pending.takenAt = this.at;
+    pending.takenAt = Math.max(pending.takenAt, this.at);
     this.detail({ edits, linkKeys });
   }
 

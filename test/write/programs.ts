@@ -80,7 +80,7 @@ async function populate(db) {
   return { shelves, labels, writers, novels, members };
 }
 
-/** Each gives the call to make, if any. `one` picks an instance, and `n` is a number that no other step has. */
+/** Each gives the call or calls to make, if any. `one` picks an instance, and `n` is a number that no other step has. */
 const STEPS = {
   insert:
     ({ on, any }) =>
@@ -108,6 +108,14 @@ const STEPS = {
     ];
     if (dependent && values.notes) doomed.add(novel);
     return dependent && (() => on.update(novel, values));
+  },
+  // An instance that is not stored is found by the key that it shows, which may be a refused one.
+  refusedKey({ on, one, pool, n, random, dependent }) {
+    if (!dependent) return undefined;
+    const [shelf, novel] = [new Shelf({ code: "bcd"[random(3)], size: n }).using(on), one("novels")];
+    pool.shelves.push(shelf);
+    const uses = [() => shelf.delete(), () => on.update(novel, { shelf }), () => on.upsert(shelf)];
+    return [() => shelf.save({ code: "a" }), uses[random(3)]];
   },
   newGraph({ on, one, pool, n }) {
     const novel = new Novel({ pages: n, sold: 1, writer: one("writers"), labels: [one("labels")] });
@@ -160,6 +168,7 @@ const STEPS = {
   rollback: ({ on, db }) => on === db && (() => db.rollback()),
 };
 const KINDS = [...Object.keys(STEPS), "editAndSave", "editAndSave", "withValues", "begin", "end", "end"];
+KINDS.push("refresh", "refresh", "runningFunction");
 
 function editor({ one, random, n, doomed }) {
   const edits = {
@@ -187,7 +196,7 @@ function editor({ one, random, n, doomed }) {
     const choices = edits[instance.constructor.name];
     const edit = choices[random(choices.length)];
     if (typeof edit === "object") Object.assign(instance, edit);
-    // A push would build on the refused list, which a replay without that call never has.
+    // A push would build on a list that the other run no longer shows, or never has.
     else if (doomed.has(instance)) instance.notes = [n];
     else instance.notes?.push(n);
     return instance;
@@ -216,7 +225,7 @@ export async function play(
   const one = (name) => pool[name].at(random(2) ? -1 - random(2) : random(pool[name].length));
   const [calls, kinds, open] = [[], [], []];
   const inserted = new Set();
-  /** The novels that may still show the notes of a write which the check on `sold` is going to refuse. */
+  /** The novels that may still show notes which a refusal or a rollback is going to take back. */
   const doomed = new Set();
   const make = async (kind, call, instead = undefined) => {
     const failed = only && only[calls.length] !== "ok";
@@ -259,7 +268,44 @@ export async function play(
       if (tx) doomed.clear();
       open.push(tx ?? { isStandIn: true, commit: refuse, rollback: refuse });
     } else if (kind === "end") made = open.length > 0 ? end(random(2) ? "commit" : "rollback") : [];
-    else if (!on.isStandIn) {
+    else if (kind === "refresh" && !on.isStandIn) {
+      // A read does not wait for writes, so it is awaited in every run, and so is all that came before it.
+      await Promise.all(calls);
+      doomed.add(favourite);
+      const change = "UPDATE novels SET pages = pages + 1; UPDATE writers SET age = age + 1";
+      await make("raw", () => on.execute(change));
+      await make(
+        kind,
+        () => favourite.using(on).refresh(),
+        () => favourite.using(on),
+      );
+      if (random(2)) {
+        made = on === db ? [make("rollback", () => db.rollback())] : end("rollback");
+        if (awaited) await Promise.all(made);
+        const [next, instance, method] = [open.at(-1) ?? db, favourite, random(2) ? "update" : "upsert"];
+        inserted.add(instance);
+        made = [make(method, () => next[method](instance))];
+      }
+    } else if (kind === "runningFunction") {
+      if (on !== db) continue;
+      // The commit and the rollback are called while the function runs, unless it is awaited.
+      await new Promise((started) => {
+        const work = (tx) => {
+          if (!awaited) started();
+          return tx.execute("UPDATE shelves SET size = size + 1").then(() => tx.select(Shelf).count());
+        };
+        void make(kind, () => db.transaction(work)).then(started);
+      });
+      made = [
+        make(
+          "commit",
+          () => db.commit(),
+          () => db.rollback(),
+        ),
+      ];
+      if (awaited) await Promise.all(made);
+      made = [make("rollback", () => db.rollback())];
+    } else if (!on.isStandIn) {
       // Most faults need several calls on one instance.
       if (random(2))
         favourite = one(
@@ -284,7 +330,10 @@ export async function play(
       const call = STEPS[kind]({ ...context, edit: editor(context) });
       if (/^(new|bulk)/.test(kind))
         for (const each of [...pool.novels.slice(-2), pool.writers.at(-1)]) inserted.add(each);
-      if (call) made = [make(kind, call, kind === "commit" ? () => db.rollback() : undefined)];
+      for (const each of [call || []].flat()) {
+        made = [make(kind, each, kind === "commit" ? () => db.rollback() : undefined)];
+        if (awaited) await Promise.all(made);
+      }
     }
     if (awaited) await Promise.all(made);
   }

@@ -79,7 +79,7 @@ class Graph {
 
   #reachFrom(snapshot: Snapshot, action: Action): void {
     const { refusal, lists } = snapshot.details;
-    if (refusal || snapshot.hasRefusedEdit) {
+    if (refusal) {
       throw new Refused({
         reason: refusal === "invalid" ? refusal : "earlierFailure",
         snapshot: snapshot.number,

@@ -189,8 +189,10 @@ export function upsertRow(
 
 /** The key under which the instance is stored, or else the key that it has. */
 function keyParams(snapshot: Snapshot): SqlValue[] {
-  const row = snapshot.status === "stored" ? snapshot.row : snapshot.values(true);
-  return snapshot.table.key.map(({ index }) => row[index] ?? null);
+  const row = snapshot.status === "stored" ? snapshot.row : undefined;
+  return snapshot.table.key.map(
+    (column) => (row ? row[column.index] : snapshot.valueOf(column, true)) ?? null,
+  );
 }
 
 /** The instance's row as the table holds it now. */

@@ -38,7 +38,7 @@ function* insertSlices(
     yield* storeGraph(write, operation, roots);
     const afterNext = write.caller.ask("slice", { written: write.takeChanges() });
     const slice = yield* answerTo(next);
-    roots = slice && write.load(slice);
+    roots = slice && (yield* write.load(slice));
     next = afterNext;
   }
   // The last report may still make `onProgress` throw.
@@ -106,7 +106,7 @@ function* runWrite(
   { operation, snapshots }: WriteRequest,
   transaction: TransactionId,
 ): Steps<WriteAnswer> {
-  const roots = write.load(snapshots);
+  const roots = yield* write.load(snapshots);
   if (operation.kind === "statement") {
     return {
       transaction,
@@ -168,5 +168,10 @@ export function submitWrite(
       caller.resolve({ refusal: error.refusal, cause } satisfies WriteAnswer);
     }
   };
-  queue.submit(transaction, work, { resolve: caller.resolve, reject, ask: caller.ask });
+  try {
+    queue.submit(transaction, work, { resolve: caller.resolve, reject, ask: caller.ask });
+  } catch (error) {
+    // Its transaction has ended, and its edits fail with it as with any other refusal.
+    reject(error);
+  }
 }

@@ -1,6 +1,7 @@
 import {
   DELETED,
   type KeyRef,
+  type Moment,
   type Row,
   type RowChanges,
   type Snapshots,
@@ -9,7 +10,7 @@ import {
 } from "../../protocol/write-messages.js";
 import { type SqlValue, sameValue } from "../../sql/fragment.js";
 import type { Engine } from "../engine/engine.js";
-import type { Caller } from "./job.js";
+import { answerTo, type Caller, type Steps } from "./job.js";
 import type { Journal, PendingRows } from "./pending-rows.js";
 import { NO_DETAILS, Snapshot } from "./snapshot.js";
 import type { TableShape } from "./table-shape.js";
@@ -45,7 +46,7 @@ export class RunningWrite {
   }
 
   /** Unpacks the snapshots of the call or of its next slice, and gives the roots among them. */
-  load(sent: Snapshots): Snapshot[] {
+  *load(sent: Snapshots): Steps<Snapshot[]> {
     this.#latest = this.unpack(sent);
     this.#atCall ??= this.#latest;
     const { links } = sent;
@@ -54,12 +55,25 @@ export class RunningWrite {
       child.links ??= [];
       child.links[links[at + 1] as number] = this.snapshot(links[at + 2] as number);
     }
+    if (sent.details) yield* this.#takeRefreshes();
     return sent.roots.map((number) => this.snapshot(number));
+  }
+
+  /** A refresh goes back with the transaction that it has read in. By now the page has been told how that has ended. */
+  *#takeRefreshes(): Steps<void> {
+    const refreshed = this.#latest.filter(({ details }) => details.isRefreshed);
+    if (refreshed.length === 0) return;
+    const after = refreshed.map(({ number, version }): [number, Moment] => [number, version.madeAt]);
+    const refreshes = yield* answerTo(this.caller.ask("refreshes", { after }));
+    refreshed.forEach((snapshot, at) => {
+      const refresh = refreshes[at];
+      if (refresh) snapshot.takeRefresh(this.#resources.journal, refresh);
+    });
   }
 
   /** Unpacks snapshots without their links. */
   unpack({ at, first, heads, rows, details }: Snapshots): Snapshot[] {
-    const { tables, pendingRows, journal } = this.#resources;
+    const { tables, pendingRows } = this.#resources;
     const detailsOf = details && new Map(details);
     const snapshots: Snapshot[] = [];
     for (let head = 0, start = 0; head < heads.length; head += 2) {
@@ -75,7 +89,6 @@ export class RunningWrite {
         pending,
         detailsOf?.get(number) ?? NO_DETAILS,
       );
-      snapshot.takeRefresh(journal);
       snapshots.push(snapshot);
       start += baseline.length;
     }

@@ -2,6 +2,7 @@ import type {
   Edit,
   List,
   Moment,
+  Refresh,
   Row,
   SnapshotDetails,
   Status,
@@ -96,13 +97,6 @@ export class Snapshot {
     return this.table.columns.some((column) => this.editOf(column));
   }
 
-  get hasRefusedEdit(): boolean {
-    const { refusedEdits } = this.#pending;
-    return Boolean(
-      refusedEdits && this.details.edits?.some(([, at]) => at > this.#savedAt && refusedEdits.includes(at)),
-    );
-  }
-
   /** The lists that no write has stored yet. */
   get unsavedLists(): readonly List[] {
     const { lists } = this.details;
@@ -122,10 +116,16 @@ export class Snapshot {
     return this.status === "stored" ? this.#saved(column) : this.valueOf(column, true);
   }
 
-  /** The column's edit, unless a write has saved it. */
+  /**
+   * The column's edit, unless a write has saved it. Every value, key and link is read through here, so nothing can use an
+   * edit that has failed with its write. The snapshot lacks what that edit had covered, so its own write fails too.
+   */
   editOf({ index }: Column): Edit | undefined {
     const edit = this.#edits?.[index];
-    return edit && edit[1] > this.#savedAt ? edit : undefined;
+    if (!edit || edit[1] <= this.#savedAt) return undefined;
+    if (this.#pending.refusedEdits?.includes(edit[1]))
+      throw new Refused({ reason: "earlierFailure", snapshot: this.number });
+    return edit;
   }
 
   /** Whether an update of the stored row must write the column, were its value `value`. */
@@ -160,12 +160,10 @@ export class Snapshot {
       : this.table.columns.map((column) => this.valueOf(column, whole));
   }
 
-  /** Takes in what `refresh` has read, if no write has come since. */
-  takeRefresh(journal: Journal): void {
-    const { refreshed } = this.details;
-    if (!refreshed || refreshed.after !== this.version.madeAt) return;
-    const { row: written, savedAt } = refreshed;
-    journal.set(this.#pending, { ...this.version, written, savedAt, status: "stored" });
+  /** Takes in what `refresh` has read since the last write. It has dropped the edits and links before it. */
+  takeRefresh(journal: Journal, { row: written, savedAt }: Refresh): void {
+    const relinks = this.table.columns.map(({ parent }) => parent && { at: savedAt, keyColumn: 0 });
+    journal.set(this.#pending, { ...this.version, written, savedAt, status: "stored", relinks });
   }
 
   /** Records that the instance is stored as `row`. */
