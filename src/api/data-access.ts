@@ -215,8 +215,8 @@ export class DataAccess extends Reader {
       values,
       changes,
       columns = [],
-    } = await withRawSql(this.#session, render(fragment, () => undefined).sql, () =>
-      writeStatement(this.#session, fragment, "script"),
+    } = await withRawSql(this.#session, render(fragment, () => undefined).sql, (outdates) =>
+      writeStatement(this.#session, fragment, "script", outdates),
     );
     const rows = splitRows(values, columns.length || 1).map((row) =>
       Object.fromEntries(columns.map((name, at) => [name, row[at] as SqlValue])),

@@ -106,7 +106,9 @@ export class State {
 
   /** Whether a write that is called now may find it with another key: an earlier write or transaction may come first. */
   get mayChangeKey(): boolean {
-    const context = this.context as { current(enters: boolean): { isBesideTransaction: boolean } } | undefined;
+    const context = this.context as
+      | { current(enters: boolean): { isBesideTransaction: boolean } }
+      | undefined;
     return Boolean(this.pending ?? (this.stored && context?.current(false).isBesideTransaction));
   }
 

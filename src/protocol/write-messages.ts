@@ -1,6 +1,8 @@
 // A write as it travels to the worker and back. The page says what each instance looked like at the call. The worker,
 // which knows how all earlier writes ended, works out the statements. A column is named by its place in its layout.
+import type { TableFacts } from "../model/column-facts.js";
 import type { SqlValue } from "../sql/fragment.js";
+import type { TableSpec } from "./schema-messages.js";
 
 /** A reading of the page's counter of edits and calls. A later one is larger. */
 export type Moment = number;
@@ -33,6 +35,8 @@ export interface TableLayout {
   updatedAt?: number;
 }
 
+export type KeyColumn = [model: string, column: number];
+
 /** One side of a many-to-many relation. */
 export interface JunctionLayout {
   /** The relation's number within its write. */
@@ -40,6 +44,8 @@ export interface JunctionLayout {
   name: string;
   near: string;
   far: string;
+  /** The keys that those two columns point at, each as its model and the index of its column. */
+  keys: [near: KeyColumn, far: KeyColumn];
   symmetrical: boolean;
   /** Whether its rows are instances of a model, which only the page can make. */
   hasModel: boolean;
@@ -146,6 +152,10 @@ export interface StatementWrite {
    * `"deleteOne"` counts as one change if a trigger has acted in its place.
    */
   form: "plain" | "script" | "deleteOne";
+  /** For a script: the tables whose column facts it may outdate. */
+  outdates?: TableSpec[];
+  /** Set if a call before it may change the column facts by which it was compiled. */
+  mayBeOutdated?: boolean;
 }
 
 export type Operation = InstanceWrite | LinkWrite | StatementWrite;
@@ -193,6 +203,8 @@ export interface WriteQuestions {
   validate: [{ rows: [snapshot: number, row: Row][] }, undefined];
   /** For each snapshot: the last refresh between the write of that moment and the call, unless it was rolled back. */
   refreshes: [{ after: [snapshot: number, madeAt: Moment][] }, (Refresh | undefined)[]];
+  /** Compiles the write's statement again, by these facts. They are listed by the names of their models. */
+  statement: [{ facts: Map<string, TableFacts> }, StatementWrite];
   /** Makes the instances of a junction's model that link these keys. */
   junctionRows: [{ relation: number; owner: SqlValue; members: SqlValue[] }, Snapshots];
   /** Asks for a further slice, if there is one, and reports the one that was written last. */

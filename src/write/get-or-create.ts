@@ -43,6 +43,7 @@ export async function getOrCreate(
   const unless = compileWrite(snapshots, mainStatement(query), "plain");
   const found = await sendWrite(snapshots, () => ({ kind: "insert", unless: unless() }), {
     isConditional: true,
+    compile: unless,
   }).catch((error: unknown) => {
     throw statementError(error, table, "insert");
   });

@@ -1,7 +1,7 @@
 // Describes tables to the worker, which writes their rows.
 import { referencedField } from "../model/definition.js";
 import type { ManyToMany, Table } from "../model/table.js";
-import type { ColumnLayout, JunctionLayout, TableLayout } from "../protocol/write-messages.js";
+import type { ColumnLayout, JunctionLayout, KeyColumn, TableLayout } from "../protocol/write-messages.js";
 
 const layouts: WeakMap<Table, TableLayout> = new WeakMap();
 let lastId = 0;
@@ -47,7 +47,16 @@ export function layoutOf(table: Table): TableLayout {
   return layout;
 }
 
-export function junctionLayout({ junction }: ManyToMany, relation: number): JunctionLayout {
+export function junctionLayout({ junction, owner, target }: ManyToMany, relation: number): JunctionLayout {
   const { name, near, far, symmetrical, through } = junction;
-  return { relation, name, near, far, symmetrical, hasModel: Boolean(through) };
+  const keyOf = ({ definition, keyField }: Table): KeyColumn => [definition.name, keyField.index];
+  return {
+    relation,
+    name,
+    near,
+    far,
+    keys: [keyOf(owner), keyOf(target)],
+    symmetrical,
+    hasModel: Boolean(through),
+  };
 }

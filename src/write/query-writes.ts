@@ -1,14 +1,17 @@
 // The writes that are one statement of the page's, or a user's own SQL.
+import type { TableFacts } from "../model/column-facts.js";
 import type { Field } from "../model/definition.js";
 import { type Instance, STATE } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import type { Result } from "../protocol/messages.js";
+import type { TableSpec } from "../protocol/schema-messages.js";
 import type { KeyRef, StatementWrite } from "../protocol/write-messages.js";
 import { queryByKey } from "../query/by-key.js";
 import type { Query } from "../query/query.js";
 import { type Action, statementError } from "../query/statement-errors.js";
 import { deleteSql, updateSql } from "../query/write-sql.js";
 import type { Executor } from "../session/executor.js";
+import { tablesUnderWay, withFacts } from "../session/schema-tasks.js";
 import { type Fragment, type KeyParameter, type PendingKey, render } from "../sql/fragment.js";
 import { notFound } from "./refusals.js";
 import { sendWrite } from "./sent-write.js";
@@ -16,11 +19,17 @@ import { SnapshotSet } from "./snapshot-set.js";
 
 type Form = StatementWrite["form"];
 
+/** Gives a statement as the column facts have it: the page's, or those that the worker has sent. */
+export type Compile = (facts?: Map<string, TableFacts>) => StatementWrite;
+
 /**
  * Compiles a statement of a write, and leaves the keys of pending instances to the worker. Call the result when the
  * request leaves: the SQL may depend on what opening has found out about the columns.
  */
-export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: Form): () => StatementWrite {
+export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: Form): Compile {
+  const { catalog, isBesideTransaction } = snapshots.executor;
+  const changing = tablesUnderWay(catalog);
+  const mayBeOutdated = form !== "script" && (changing.length > 0 || isBesideTransaction);
   const refs = new Map<PendingKey, KeyRef>();
   const refTo = (key: PendingKey): KeyRef => {
     if (!refs.has(key)) {
@@ -40,17 +49,23 @@ export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: F
         orNull: Boolean(parameter.keys[0]?.orNull),
       });
     const { sql, params } = render(fragment, onKeys);
-    return { kind: "statement", sql, params, keys, form };
+    return { kind: "statement", sql, params, keys, form, mayBeOutdated };
   };
   // The first time takes the snapshots, at the call.
   compile();
-  return compile;
+  return (facts) => (facts ? withFacts([...catalog.tables, ...changing], facts, compile) : compile());
 }
 
 /** Runs a statement in its place among the writes. */
-export async function writeStatement(executor: Executor, fragment: Fragment, form: Form): Promise<Result> {
+export async function writeStatement(
+  executor: Executor,
+  fragment: Fragment,
+  form: Form,
+  outdates?: TableSpec[],
+): Promise<Result> {
   const snapshots = new SnapshotSet(executor);
-  return (await sendWrite(snapshots, compileWrite(snapshots, fragment, form))) as Result;
+  const compile = compileWrite(snapshots, fragment, form);
+  return (await sendWrite(snapshots, () => ({ ...compile(), outdates }), { compile })) as Result;
 }
 
 async function run(

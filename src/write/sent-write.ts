@@ -1,9 +1,16 @@
 import type { Connection, Handlers } from "../connection/connection.js";
+import type { TableFacts } from "../model/column-facts.js";
 import type { Instance } from "../model/state.js";
 import type { ManyToMany } from "../model/table.js";
 import { fromFailure } from "../protocol/failure.js";
 import type { Question, Result, WriteAnswer } from "../protocol/messages.js";
-import type { Operation, Snapshots, WriteQuestions, WriteRequest } from "../protocol/write-messages.js";
+import type {
+  Operation,
+  Snapshots,
+  StatementWrite,
+  WriteQuestions,
+  WriteRequest,
+} from "../protocol/write-messages.js";
 import type { Executor } from "../session/executor.js";
 import type { Fate } from "../session/fate.js";
 import { addBinding, bindingOf } from "../session/instance-context.js";
@@ -22,6 +29,8 @@ export interface WriteOptions {
   isConditional?: boolean;
   /** An instance whose row is not written, and whose later calls must still follow this one. */
   keepsInLine?: Instance;
+  /** Compiles the write's statement again, by the column facts that the worker has. */
+  compile?(facts: Map<string, TableFacts>): StatementWrite;
   /** Gives the next roots of a write that comes in slices, or none at the end. */
   nextSlice?(): readonly Instance[];
   /** Is called after each slice is written. */
@@ -130,6 +139,7 @@ class SentWrite {
   }
 
   #answer({ topic, args }: Question): unknown {
+    if (topic === "statement") return this.#options.compile?.(args.facts);
     if (topic === "refreshes") {
       return args.after.map(([number, madeAt]) => {
         const { pending, at } = this.#held[number] as Snapshot;

@@ -5,7 +5,7 @@ import * as z from "zod";
 import { open } from "../support/open";
 
 const { define } = AsyncBaseModel;
-const Box = define("Box", { code: primary(z.string()) });
+const Box = define("Box", { code: primary(z.string()), size: z.int().default(1) }, { checks: ["size > 0"] });
 const Item = define(
   "Item",
   {
@@ -39,7 +39,7 @@ describe("a key that is refused", () => {
     const { db, p, q, item } = await openStore();
     await item.save({ box: q });
     await p.delete();
-    const refused = p.save({ code: "q" });
+    const refused = p.save({ code: "q", size: 0 });
     const uses = [db.insert(new Item({ name: "y", box: p })), db.updateWhere(Item, { box: p }, { n: 1 })];
     expect(await outcomes([refused, ...uses])).toEqual([false, false, false]);
     expect(await db.select(Item)).toMatchObject([{ n: 0 }]);

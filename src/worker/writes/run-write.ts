@@ -18,6 +18,7 @@ import type {
 import { keyValue, type SqlValue } from "../../sql/fragment.js";
 import type { Engine } from "../engine/engine.js";
 import { firstWord } from "../engine/sql-text.js";
+import { currentFacts, outdateFacts } from "./column-facts.js";
 import { storeGraph } from "./graph.js";
 import { answerTo, type Caller, type Steps, type WriteWork } from "./job.js";
 import { changeLinks, storedKey } from "./links.js";
@@ -81,9 +82,17 @@ function isVacuum(operation: Operation): boolean {
   return isScript(operation) && firstWord(operation.sql) === "VACUUM";
 }
 
-function runStatement(write: RunningWrite, operation: StatementWrite, runsAlone: boolean): Result {
+/** The page compiles a statement at its call, when it may not have heard what earlier calls do to the columns. */
+function* upToDate(write: RunningWrite, operation: StatementWrite): Steps<StatementWrite> {
+  const facts = operation.mayBeOutdated && currentFacts(write.engine);
+  return facts && facts.size > 0 ? yield* answerTo(write.caller.ask("statement", { facts })) : operation;
+}
+
+function* runStatement(write: RunningWrite, sent: StatementWrite, runsAlone: boolean): Steps<Result> {
   const { engine } = write;
+  const operation = yield* upToDate(write, sent);
   const statement = withKeys(write, operation);
+  if (operation.outdates) outdateFacts(engine, operation.outdates);
   if (operation.form === "script")
     return runsAlone ? engine.vacuum(statement) : engine.writeScript(statement);
   if (operation.form === "plain") return engine.writeOne(statement);
@@ -110,7 +119,7 @@ function* runWrite(
   if (operation.kind === "statement") {
     return {
       transaction,
-      result: runStatement(write, operation, isVacuum(operation) && transaction === NO_TRANSACTION),
+      result: yield* runStatement(write, operation, isVacuum(operation) && transaction === NO_TRANSACTION),
     };
   }
   if (operation.kind === "links") {
@@ -121,7 +130,7 @@ function* runWrite(
     if (unsaved.length > 0) yield* storeGraph(write, { kind: "insert" }, unsaved);
     yield* changeLinks(write, operation);
   } else {
-    const found = operation.unless && runStatement(write, operation.unless, false);
+    const found = operation.unless && (yield* runStatement(write, operation.unless, false));
     if (found?.values.length) return { transaction, result: found };
     if (roots.length > 0) yield* writeInstances(write, operation, roots);
   }
