@@ -149,9 +149,15 @@ export class Table {
       target: { name, kind },
       pendingKey(value: unknown): PendingKey | undefined {
         // The worker knows keys as they are stored, which is not how another storage compares them.
-        if (codec.compareAs || !isKey || !isInstance(value)) return undefined;
+        if (codec.compareAs || !isInstance(value)) return undefined;
         if (!value[STATE].mayChangeKey || value[STATE].definition.name !== name) return undefined;
-        return { instance: value, now: () => encodeArgument(converter, value, `the key of ${name}`) };
+        // A field that is empty or not loaded is the page's to refuse.
+        if (!isKey && (value[STATE].values[field.index] ?? null) === null) return undefined;
+        return {
+          instance: value,
+          column: field.index,
+          now: () => encodeArgument(converter, value, `the key of ${name}`),
+        };
       },
       encode(value: unknown): SqlValue {
         if (!isInstance(value)) return encode(keyOfLoader(value, foreignKey));

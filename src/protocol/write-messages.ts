@@ -146,7 +146,8 @@ export interface StatementWrite {
   kind: "statement";
   sql: string;
   params: readonly SqlValue[];
-  keys: { at: number; refs: KeyRef[]; isList: boolean; orNull: boolean }[];
+  /** `column` is where their snapshots have them; by default, in the key. */
+  keys: { at: number; refs: KeyRef[]; column?: number; isList: boolean; orNull: boolean }[];
   /**
    * A `"script"` is a user's own SQL, which may be several statements, or only read.
    * `"deleteOne"` counts as one change if a trigger has acted in its place.

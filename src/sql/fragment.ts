@@ -11,6 +11,8 @@ export type Fragment =
 /** The key of an instance, which a write that is under way may still give, change or take back. */
 export interface PendingKey {
   instance: object;
+  /** The index of the field that stands for the key, where a foreign key has `toField`. */
+  column?: number;
   /** The key as the page knows it now. */
   now(): SqlValue;
   /** Whether an instance that is not stored gives `NULL`. Otherwise it is an error. */

@@ -45,6 +45,7 @@ export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: F
       keys.push({
         at,
         refs: parameter.keys.map(refTo),
+        column: parameter.keys[0]?.column,
         isList: parameter.isList,
         orNull: Boolean(parameter.keys[0]?.orNull),
       });

@@ -68,6 +68,22 @@ test("a filter that waits for a transaction has the key which that gives to the 
   expect(await db.select(Item)).toMatchObject([{ boxId: "r", n: 1 }]);
 });
 
+test("a filter has the value that an unawaited save gives to the field which a foreign key points at", async () => {
+  const Note = define("Note", {
+    n: z.int(),
+    item: AsyncForeignKey(Item, { toField: "name", onUpdate: "CASCADE" }),
+  });
+  const { db, item } = await openStore({ models: [Box, Item, Note] });
+  await db.insert(new Note({ n: 0, item }));
+  const [, ...counts] = await Promise.all([
+    item.save({ name: "y" }),
+    db.updateWhere(Note, { item }, { n: 1 }),
+    db.updateWhere(Note, { item__in: [item] }, { n: 2, item }),
+  ]);
+  expect(counts).toEqual([1, 1]);
+  expect(await db.select(Note)).toMatchObject([{ n: 2, itemId: "y" }]);
+});
+
 test("the values of a save through a transaction that SQLite has ended are stored by no later write", async () => {
   const { db, item } = await openStore();
   const tx = await db.begin();

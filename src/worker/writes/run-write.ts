@@ -61,13 +61,13 @@ function* writeInstances(
 
 function withKeys(write: RunningWrite, { sql, params, keys }: StatementWrite): Statement {
   const filled = [...params];
-  for (const { at, refs, isList, orNull } of keys) {
+  for (const { at, refs, column, isList, orNull } of keys) {
     const values = refs.map((ref): SqlValue => {
       const snapshot = write.snapshotOf(ref);
       if (!snapshot) return ref as SqlValue;
       if (orNull && snapshot.status !== "stored") return null;
       if (snapshot.status === "new") throw new Refused({ reason: "unsavedKey", snapshot: snapshot.number });
-      return snapshot.key ?? null;
+      return (column === undefined ? snapshot.key : snapshot.keyIn(column)) ?? null;
     });
     filled[at] = keyValue(values, isList);
   }

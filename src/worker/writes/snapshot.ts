@@ -112,7 +112,12 @@ export class Snapshot {
 
   /** What a foreign key to it holds. */
   keyFor(foreignKey?: Column): SqlValue | undefined {
-    const column = this.table.referencedBy(foreignKey);
+    return this.keyIn(this.table.referencedBy(foreignKey).index);
+  }
+
+  /** What a foreign key to this column of it holds. */
+  keyIn(index: number): SqlValue | undefined {
+    const column = this.table.columns[index] as Column;
     return this.status === "stored" ? this.#saved(column) : this.valueOf(column, true);
   }
 
