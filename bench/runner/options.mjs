@@ -11,6 +11,7 @@ const SECTIONS = [
   "unawaited",
   "live",
   "search",
+  "sync-device",
   "sync-server",
   "types",
 ];
@@ -85,6 +86,7 @@ function interpret(flags) {
               peers: contenders,
               storage: [OURS, "release"],
               large: [OURS, "wa-idb-batch"],
+              "sync-device": [],
               "sync-server": [],
               types: [],
             })[name] ?? [OURS],

@@ -346,7 +346,7 @@ describe("the life of a database", () => {
 
   test("every error class has its own name and code", () => {
     const classes = Object.entries(library).filter(([name]) => name.endsWith("Error"));
-    expect(classes).toHaveLength(30);
+    expect(classes).toHaveLength(31);
     for (const [name, Failure] of classes)
       expect(new Failure("x")).toSatisfy((error) => error instanceof SqliterError && error.name === name);
     expect(new Set(classes.map(([, Failure]) => new Failure("x").code)).size).toBe(30);

@@ -237,7 +237,8 @@ describe("changeEncryption", () => {
         winners.push([outcome.name, working[0]]);
         await tryToOpen(tab, name, { encryption: working[0] });
         await expectWhole(tab);
-        await tab.evaluate(() => db.close());
+        // What was staged for a record that never came goes after the next commit.
+        await tab.evaluate(() => db.execute("CREATE TABLE next (x)").then(() => db.close()));
         if (working[0]) expect(await giveawaysIn(tab, name)).toEqual([]);
       }
       const killed = "DatabaseConnectionError";

@@ -11,7 +11,7 @@ const nextTask = () => new Promise((resolve) => setTimeout(resolve));
  * The `run` and `score` of the longest main-thread task during `work`, or 0 if none is over 50 ms.
  * The work gets tasks of its own, so nothing that prepares or checks it is counted.
  */
-function longestTask(work) {
+export function longestTask(work) {
   return {
     async run() {
       await nextTask();
