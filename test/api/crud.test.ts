@@ -349,6 +349,6 @@ describe("the life of a database", () => {
     expect(classes).toHaveLength(31);
     for (const [name, Failure] of classes)
       expect(new Failure("x")).toSatisfy((error) => error instanceof SqliterError && error.name === name);
-    expect(new Set(classes.map(([, Failure]) => new Failure("x").code)).size).toBe(30);
+    expect(new Set(classes.map(([, Failure]) => new Failure("x").code)).size).toBe(31);
   });
 });
