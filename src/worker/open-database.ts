@@ -108,9 +108,22 @@ export class OpenDatabase implements FileStoreOwner, WriteResources {
     await store.sweep();
   }
 
+  /** It is not tried again, since it would then hold later writes. */
+  async export(): Promise<Uint8Array<ArrayBuffer>> {
+    try {
+      return this.engine.export();
+    } catch (error) {
+      throw await this.store.explain(error);
+    }
+  }
+
   exportBlob(): Promise<Blob> {
-    const snapshot = this.store.snapshotIfLarge();
-    const blob = blobOfFile(snapshot ? this.engine.forExport(snapshot) : new BytesFile(this.engine.export()));
+    const { store } = this;
+    const blob =
+      store
+        .readSnapshotIfLarge(async (snapshot) => blobOfFile(this.engine.forExport(snapshot)))
+        ?.catch(async (error: unknown) => Promise.reject(await store.explain(error))) ??
+      this.export().then((bytes) => blobOfFile(new BytesFile(bytes)));
     this.#exports = Promise.allSettled([this.#exports, blob]).then(() => undefined);
     return blob;
   }

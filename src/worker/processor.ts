@@ -1,6 +1,7 @@
 import { toFailure } from "../protocol/failure.js";
 import { NO_TRANSACTION, type PageMessage, type Reply, type Request } from "../protocol/messages.js";
 import { Outbox } from "../protocol/outbox.js";
+import type { PackedRows } from "../protocol/packed-rows.js";
 import { fileToImport } from "./file-to-import.js";
 import { OpenDatabase } from "./open-database.js";
 import type { Pages } from "./pages/pages.js";
@@ -55,13 +56,17 @@ export function createProcessor(
         );
         answer(database.open());
         break;
-      case "read":
-        database.queue.read(args.transaction, caller, (inside) =>
-          database.engine.read(inside, args.statement, args.track, (piece) =>
-            sendNow({ type: "rows", id, piece }),
-          ),
-        );
+      case "read": {
+        let hasSentRows = false;
+        const sendRows = (piece: PackedRows): void => {
+          hasSentRows = true;
+          sendNow({ type: "rows", id, piece });
+        };
+        const read = (inside: boolean): unknown =>
+          database.engine.read(inside, args.statement, args.track, sendRows);
+        database.queue.read(args.transaction, caller, read, () => !hasSentRows);
         break;
+      }
       case "write":
         database.write(args, caller);
         break;
@@ -85,7 +90,7 @@ export function createProcessor(
         database.queue.submit(NO_TRANSACTION, { kind: op }, caller);
         break;
       case "export":
-        caller.resolve(database.engine.export());
+        answer(database.export());
         break;
       case "exportBlob":
         answer(database.exportBlob());

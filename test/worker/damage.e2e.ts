@@ -119,21 +119,31 @@ test.each(STORAGES)("a damaged segment that is %s fails just the calls that meet
   expect(await tab.evaluate(() => outcome(db.verify()))).toBe("ok");
 });
 
-test("a read that the browser fails once is a StorageError, and works when it is tried again", async () => {
+test("a read that the browser fails once is not taken for damage: a query runs again, and a write can be tried again", async () => {
   const { name, tab } = await storeDatabase();
   const prelude = `
     const { readAsArrayBuffer } = FileReaderSync.prototype;
     FileReaderSync.prototype.readAsArrayBuffer = function (blob) {
-      if (globalThis.failures-- > 0) throw new DOMException("", "UnknownError");
+      if (globalThis.failures-- > 0) throw new DOMException("", "NotFoundError");
       return readAsArrayBuffer.call(this, blob);
     };`;
   await tryToOpen(tab, name, { ...SMALL_CACHE, prelude });
-  await tab
-    .workers()
-    .at(-1)
-    .evaluate(() => void Object.assign(globalThis, { failures: 1 }));
+  const failNext = (failures) =>
+    tab
+      .workers()
+      .at(-1)
+      .evaluate((failures) => void Object.assign(globalThis, { failures }), failures);
+  await failNext(1);
   expect(await attempt(tab, "UPDATE filled SET text = 'changed'")).toMatchObject({ name: "StorageError" });
+  await tab.evaluate(() => db.flush().then(() => countFilled()));
+  await failNext(1);
   expect(await tab.evaluate(() => countFilled())).toBe(600);
+  expect(
+    await tab
+      .workers()
+      .at(-1)
+      .evaluate(() => failures),
+  ).toBeLessThan(0);
 });
 
 test("an unknown format is refused, even with reset, and nothing stored is changed", async () => {

@@ -108,6 +108,30 @@ test.each(STORAGES)(
   },
 );
 
+test("no tab sweeps while another verifies or exports", async () => {
+  const { name, tab: writer } = await openFilled(1.2, SMALL_CACHE);
+  // Its reads of whole Blobs wait until the test lets them go.
+  const prelude = `
+    const { arrayBuffer } = Blob.prototype;
+    const gate = new Promise((open) => Object.assign(globalThis, { open }));
+    Blob.prototype.arrayBuffer = function () { return gate.then(() => arrayBuffer.call(this)); };`;
+  const reader = await browser.profile.open(name, { ...SMALL_CACHE, prelude });
+  const reading = reader.evaluate(() => outcome(Promise.all([db.verify(), db.exportBlob()])));
+  const readers = async () =>
+    (await navigator.locks.query()).held.filter(({ name }) => /readers/.test(name)).length;
+  await eventually(writer, readers).toBe(2);
+  await writer.evaluate(() =>
+    fill(1.2, 1)
+      .then(() => db.execute("VACUUM"))
+      .then(() => db.close()),
+  );
+  expect((await stateOf(writer, name)).packs).toBeGreaterThan(1);
+  await reader.workers()[0].evaluate(() => open());
+  expect(await reading).toBe("ok");
+  await attempt(reader, "CREATE TABLE next (x)");
+  await eventually(reader, async (name) => (await readState(name)).packs, name).toBe(1);
+});
+
 test("packs are merged, so that neither their number nor their dead segments pile up", async () => {
   const name = freshName();
   const tab = await browser.profile.open(name, SMALL_CACHE);

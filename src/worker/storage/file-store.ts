@@ -37,8 +37,10 @@ export interface FileStore {
   commit(tables: Touched): Promise<void> | undefined;
   /** Deletes all that is no longer in force. */
   sweep(): Promise<void>;
-  /** What is visible now, whatever comes later; `undefined` if the file fits in memory. */
-  snapshotIfLarge(): Pages | undefined;
+  /** Lends `read` what is visible now, whatever comes later, unless the file fits in memory. */
+  readSnapshotIfLarge<T>(read: (snapshot: Pages) => Promise<T>): Promise<T> | undefined;
+  /** What a failed read comes to, once the store has looked into it. An `UnreadablePack` is then worth another try. */
+  explain(error: unknown): Promise<unknown>;
   verify(onProgress: (done: number, total: number) => void): Promise<void>;
   /** Called when the queue is empty or blocked; the lock may be released. */
   onQueueIdle(): void;
@@ -70,7 +72,8 @@ export function memoryStore(owner: FileStoreOwner): FileStore {
     acquireLock: nothing,
     changeSecretWithNextCommit: nothing,
     sweep: nothing,
-    snapshotIfLarge: () => undefined,
+    readSnapshotIfLarge: () => undefined,
+    explain: async (error) => error,
     onQueueIdle: nothing,
     flush: nothing,
     lookForCommits: nothing,

@@ -55,11 +55,6 @@ export class KeyValue {
     return this.#askedAt === undefined ? 0 : performance.now() - this.#askedAt;
   }
 
-  /** Why no more transactions can run, if that is so. */
-  get refusal(): Error | undefined {
-    return this.#refusal;
-  }
-
   /** Call it on finding the store empty. Throws if the browser has emptied it. */
   async checkForLoss(): Promise<void> {
     await this.guarded;

@@ -1,3 +1,4 @@
+import { StorageError } from "../../errors.js";
 import { canReadBlobsAtOnce, readBlob } from "../pages/blobs.js";
 import { SEGMENT_BYTES } from "../pages/image.js";
 import { bytesOf, wordsOf } from "./checksum.js";
@@ -15,7 +16,29 @@ export interface StoredPack extends RecordRef {
   slots: Blob | Uint8Array<ArrayBuffer>;
 }
 
-/** Segments that are stored together, as they were at record `number`. Holding it keeps them readable, even once swept. */
+/** How browsers say that a Blob's file is gone. */
+const LOST_FILE: readonly string[] = ["NotReadableError", "NotFoundError"];
+
+/**
+ * A pack's Blob could not be read, which need not mean damage. It may have died with its connection, and in WebKit it dies
+ * when another tab sweeps it.
+ */
+export class UnreadablePack extends StorageError {
+  readonly pack: Pack;
+
+  constructor(pack: Pack, cause: unknown) {
+    super("The browser has failed to read stored data. Try again.", { cause });
+    this.pack = pack;
+  }
+}
+
+/** WebKit gives fewer bytes instead of an error when a Blob's file is gone. */
+function checkLength(bytes: Uint8Array, length: number): Uint8Array {
+  if (bytes.length !== length) throw new DOMException("The Blob has lost its content.", "NotFoundError");
+  return bytes;
+}
+
+/** Segments that are stored together, as they were at record `number`. */
 export class Pack implements RecordRef {
   readonly number: number;
   readonly id: number;
@@ -23,6 +46,8 @@ export class Pack implements RecordRef {
   readonly #epoch: number;
   readonly #codec: Codec;
   #slots: StoredPack["slots"] = new Uint8Array();
+  /** Set once the stored record's own, fresh Blob has been found to have no file. */
+  #isLost = false;
 
   private constructor({ number, id }: RecordRef, indexes: Int32Array, epoch: number, codec: Codec) {
     this.number = number;
@@ -74,9 +99,7 @@ export class Pack implements RecordRef {
 
   /** The segments of `count` slots. Damage after the first only ends the list early: it may be of no concern. */
   read(first: number, count: number): Uint8Array[] {
-    const slots = this.#slots;
-    const [start, end] = [first * this.#slotBytes, (first + count) * this.#slotBytes];
-    const bytes = slots instanceof Blob ? readBlob(slots, start, end) : slots.subarray(start, end);
+    const bytes = this.#readSlots(first * this.#slotBytes, (first + count) * this.#slotBytes);
     const segments: Uint8Array[] = [];
     try {
       for (let at = 0; at < count; at++) {
@@ -91,9 +114,40 @@ export class Pack implements RecordRef {
 
   /** Reads and checks every slot. */
   async verify(): Promise<void> {
-    const slots = this.#slots;
-    const bytes = slots instanceof Blob ? new Uint8Array(await slots.arrayBuffer()) : slots;
+    const bytes = await this.#load().catch((cause: unknown) => Promise.reject(this.failure(cause)));
     for (const slot of this.indexes.keys()) this.#open(bytes, slot, slot);
+  }
+
+  /** Call it after a failed read, just after `readFrom`. It finds out whether the failure lasts. */
+  async examine(): Promise<void> {
+    this.#isLost = await this.#load().then(
+      () => false,
+      (cause: Error) => LOST_FILE.includes(cause.name),
+    );
+  }
+
+  /** The error for a failed read, as far as its reason is known. */
+  failure(cause: unknown): Error {
+    if (cause instanceof RangeError) return cause;
+    return this.#isLost
+      ? damaged("the browser has lost one of its files", cause)
+      : new UnreadablePack(this, cause);
+  }
+
+  #readSlots(start: number, end: number): Uint8Array {
+    const slots = this.#slots;
+    try {
+      return slots instanceof Blob
+        ? checkLength(readBlob(slots, start, end), end - start)
+        : slots.subarray(start, end);
+    } catch (cause) {
+      throw this.failure(cause);
+    }
+  }
+
+  async #load(): Promise<Uint8Array> {
+    const slots = this.#slots;
+    return slots instanceof Blob ? checkLength(new Uint8Array(await slots.arrayBuffer()), slots.size) : slots;
   }
 
   get #slotBytes(): number {
@@ -107,8 +161,6 @@ export class Pack implements RecordRef {
   /** Opens `slot`, which comes `at` that place among the slots in `bytes`. */
   #open(bytes: Uint8Array, at: number, slot: number): Uint8Array {
     const sealed = bytes.subarray(at * this.#slotBytes, (at + 1) * this.#slotBytes);
-    const what = `segment ${this.indexes[slot]}`;
-    if (sealed.length < this.#slotBytes) throw damaged(`${what} is cut short`);
-    return this.#codec.open(sealed, this.#placeOf(slot), what);
+    return this.#codec.open(sealed, this.#placeOf(slot), `segment ${this.indexes[slot]}`);
   }
 }

@@ -9,6 +9,7 @@ import { TaskQueue } from "../tabs/task-queue.js";
 import { WriteLock } from "../tabs/write-lock.js";
 import type { FileStore, FileStoreOwner } from "./file-store.js";
 import { toStorageError } from "./key-value.js";
+import { type Pack, UnreadablePack } from "./pack.js";
 import { Conflict, Vanished } from "./position.js";
 import { type SecretChange, StoredFile } from "./stored-file.js";
 
@@ -45,7 +46,8 @@ export class Replica implements FileStore {
   #inFlight: Group | undefined;
   #nextChange: SecretChange | undefined;
   #catchUpQueued = false;
-  #renewalQueued = false;
+  /** The packs for which a renewal is queued; `undefined` stands for a dropped connection. */
+  readonly #renewals: Set<Pack | undefined> = new Set();
   /** Whether other tabs' commits may have gone unread, because this tab had the lock. */
   #lookAfterRelease = false;
   #maintainAfter = 0;
@@ -65,7 +67,7 @@ export class Replica implements FileStore {
           this.#failed(new Vanished());
         } else this.#renewBlobs();
       },
-      onUnreadable: () => this.#renewBlobs(),
+      onUnreadable: (pack) => this.#renewBlobs(pack),
     });
     const image = this.#file.image.pages;
     this.#filler = new CacheFiller(image);
@@ -165,29 +167,41 @@ export class Replica implements FileStore {
   }
 
   sweep(): Promise<void> {
-    return this.#tasks.add(() => this.#tidyUp(() => true));
+    return this.#tasks.add(() => this.#tidyUp(() => true, false));
   }
 
-  snapshotIfLarge(): Pages | undefined {
-    const { image } = this.#file;
+  readSnapshotIfLarge<T>(read: (snapshot: Pages) => Promise<T>): Promise<T> | undefined {
+    const { image, readers } = this.#file;
     if (image.pages.fitsInCache) return undefined;
     const stored = image.snapshot();
-    return this.#deferred ? this.#waiting.copyOnto(this.#storing.copyOnto(stored)) : stored;
+    const snapshot = this.#deferred ? this.#waiting.copyOnto(this.#storing.copyOnto(stored)) : stored;
+    return readers.during(() => read(snapshot));
   }
 
-  async verify(onProgress: (done: number, total: number) => void): Promise<void> {
-    const packs = await this.#tasks
-      .add(() => this.#file.readPacks())
-      .catch((cause: unknown) => Promise.reject(this.#failed(cause)));
-    const total = packs.reduce((sum, { indexes }) => sum + indexes.length * SEGMENT_BYTES, 0);
-    let done = 0;
-    for (const pack of packs) {
-      await pack.verify().catch((cause: unknown) => Promise.reject(this.#file.image.explain(cause, true)));
-      done += pack.indexes.length * SEGMENT_BYTES;
-      if (done < total) onProgress(done, total);
-    }
-    // What is in the log alone was checked at the start.
-    onProgress(total || this.visible.size, total || this.visible.size);
+  verify(onProgress: (done: number, total: number) => void): Promise<void> {
+    return this.#file.readers.during(async () => {
+      const packs = await this.#tasks
+        .add(() => this.#file.readPacks())
+        .catch((cause: unknown) => Promise.reject(this.#failed(cause)));
+      const total = packs.reduce((sum, { indexes }) => sum + indexes.length * SEGMENT_BYTES, 0);
+      let done = 0;
+      for (const pack of packs) {
+        await pack.verify().catch(async (error: unknown) => {
+          if (error instanceof UnreadablePack) this.#renewBlobs(pack);
+          throw await this.explain(error);
+        });
+        done += pack.indexes.length * SEGMENT_BYTES;
+        if (done < total) onProgress(done, total);
+      }
+      // What is in the log alone was checked at the start.
+      onProgress(total || this.visible.size, total || this.visible.size);
+    });
+  }
+
+  async explain(error: unknown): Promise<unknown> {
+    if (!(error instanceof UnreadablePack)) return error;
+    await this.#tasks.settled;
+    return this.#ended ?? error.pack.failure(error.cause);
   }
 
   onQueueIdle(): void {
@@ -223,7 +237,7 @@ export class Replica implements FileStore {
   async close(): Promise<void> {
     this.#closed = true;
     this.#filler.stop();
-    await this.sweep();
+    await this.#tasks.add(() => this.#tidyUp(() => true, true));
     this.#lock.release();
     await this.#file.close();
     await this.flush();
@@ -241,11 +255,22 @@ export class Replica implements FileStore {
     } finally {
       this.#inFlight = undefined;
     }
+    this.#announce();
+    this.#filler.start();
+    this.#maintainIfDue();
+  }
+
+  #announce(): void {
     this.#channel.announce();
     // The lock may have been taken from this tab meanwhile.
     if (!this.#lock.isHeld) this.#channel.close();
-    this.#filler.start();
-    this.#maintainIfDue();
+  }
+
+  /** Other tabs hear of a checkpoint too, so that they let go of the packs that it has replaced. */
+  async #maintain(paused: boolean): Promise<void> {
+    const isSweep = this.#file.isUnswept;
+    await this.#file.maintain(paused);
+    if (!isSweep) this.#announce();
   }
 
   /** Goes back to the stored state, and fails everything that was built on more. */
@@ -291,7 +316,7 @@ export class Replica implements FileStore {
       try {
         // Lets the replies to the last commit leave first.
         await new Promise((resolve) => setTimeout(resolve));
-        if (isDue()) await this.#file.maintain(false);
+        if (isDue()) await this.#maintain(false);
         this.#maintainAfter = 0;
         this.#maintainIfDue();
       } catch (cause) {
@@ -307,15 +332,15 @@ export class Replica implements FileStore {
     const isPaused = (): boolean =>
       this.#lock.admitsWrites && !this.#closed && !this.#group && !this.#owner.isBusy();
     try {
-      while (isPaused() && this.#file.needsMaintenance(true)) await this.#file.maintain(true);
+      while (isPaused() && this.#file.needsMaintenance(true)) await this.#maintain(true);
     } catch (cause) {
       this.#report(cause);
     }
-    await this.#tidyUp(isPaused);
+    await this.#tidyUp(isPaused, true);
   }
 
-  #tidyUp(hasTime: () => boolean): Promise<void> {
-    return this.#file.tidyUp(hasTime).catch((cause: unknown) => this.#report(cause));
+  #tidyUp(hasTime: () => boolean, waitsForReaders: boolean): Promise<void> {
+    return this.#file.tidyUp(hasTime, waitsForReaders).catch((cause: unknown) => this.#report(cause));
   }
 
   #report(cause: unknown): void {
@@ -325,14 +350,14 @@ export class Replica implements FileStore {
   }
 
   /** After a dropped connection or a failed read. The database may be gone, or only this tab's Blobs. */
-  #renewBlobs(): void {
-    if (this.#renewalQueued || this.#ended) return;
-    this.#renewalQueued = true;
+  #renewBlobs(suspect?: Pack): void {
+    if (this.#renewals.has(suspect) || this.#ended) return;
+    this.#renewals.add(suspect);
     this.lookForCommits(true);
     void this.#tasks.add(async () => {
       // The read that meets a Blob which stays unreadable reports it.
-      if (!this.#closed) await this.#file.image.renewBlobs().catch(() => undefined);
-      this.#renewalQueued = false;
+      if (!this.#closed) await this.#file.image.renewBlobs(suspect).catch(() => undefined);
+      this.#renewals.delete(suspect);
     });
   }
 

@@ -3,6 +3,7 @@ import { type OpenOptions, type Secret, storageName } from "../../protocol/messa
 import { BLOCKS_PER_SEGMENT, SEGMENT_BYTES, segmentCount } from "../pages/image.js";
 import type { Layer, Pages } from "../pages/pages.js";
 import { joinTouched, type Touched } from "../pages/touched.js";
+import { PackReaders } from "../tabs/pack-readers.js";
 import { type Protection, protect, UNPROTECTED } from "./encryption.js";
 import { formatOf, META_KEY, type Meta, valueIn } from "./format.js";
 import { type Format1File, isStillStored, readFormat1, replaceFormat1 } from "./format-1.js";
@@ -27,12 +28,13 @@ export interface SecretChange {
 export interface StoredFileListener {
   /** The browser has closed the connection, or someone has deleted the database. */
   onDrop(deleted: boolean): void;
-  onUnreadable(): void;
+  onUnreadable(pack: Pack): void;
 }
 
 /** Keeps an image equal to the database in IndexedDB. Its asynchronous methods must be called one at a time. */
 export class StoredFile {
   readonly image: StoredImage;
+  readonly readers: PackReaders;
   readonly #kv: KeyValue;
   readonly #packWriter: PackWriter;
   #secret: Secret | null;
@@ -46,6 +48,7 @@ export class StoredFile {
     this.#kv = new KeyValue(storageName(name), options.durability === "strict", listener.onDrop);
     this.#packWriter = new PackWriter(this.#kv);
     this.#secret = options.secret;
+    this.readers = new PackReaders(name);
     this.image = new StoredImage(this.#kv, cacheBytes, listener.onUnreadable);
   }
 
@@ -139,7 +142,11 @@ export class StoredFile {
   async maintain(paused: boolean): Promise<void> {
     const log = this.#log as StoredLog;
     const { backlog } = this.image;
-    if (log.isUnswept) return log.sweep();
+    if (log.isUnswept) {
+      if (await this.readers.areThere()) log.isUnswept = false;
+      else await log.sweep();
+      return;
+    }
     if (backlog.isDue(paused)) return this.#checkpoint(log, backlog.nextStep());
     await this.#checkpoint(log, log.position.packs.segmentsToMerge()).catch((error: unknown) => {
       if (error instanceof DatabaseCorruptError) this.#mayMerge = false;
@@ -147,8 +154,10 @@ export class StoredFile {
     });
   }
 
-  async tidyUp(hasTime: () => boolean): Promise<void> {
-    await this.#log?.tidyUp(hasTime);
+  /** A sweep that readers put off is made up for after the next commit. */
+  async tidyUp(hasTime: () => boolean, waitsForReaders: boolean): Promise<void> {
+    const mustSpare = waitsForReaders && (await this.readers.areThere());
+    await this.#log?.tidyUp(() => !mustSpare && hasTime());
   }
 
   /** Reads and checks all but the content of packs afresh, and gives the packs. */

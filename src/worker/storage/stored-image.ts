@@ -1,32 +1,26 @@
-import { messageOf, SqliterError, StorageError } from "../../errors.js";
 import { PASSING_BYTES } from "../pages/blobs.js";
 import { Image, SEGMENT_BYTES } from "../pages/image.js";
 import type { Pages } from "../pages/pages.js";
 import { Backlog, replay } from "./backlog.js";
-import { damaged } from "./format.js";
 import type { KeyValue } from "./key-value.js";
 import type { LogRecord } from "./log-record.js";
+import { type Pack, UnreadablePack } from "./pack.js";
 import { PackSet } from "./pack-set.js";
 import type { Position } from "./position.js";
 import { readStoredPacks } from "./read-records.js";
-
-/** How browsers say that a Blob's file is gone. */
-const LOST_FILE: readonly string[] = ["NotReadableError", "NotFoundError"];
 
 /** The stored file as of one record: its packs, and on them the commits that are in the log only. */
 export class StoredImage {
   readonly pages: Image;
   readonly backlog: Backlog = new Backlog();
   readonly #kv: KeyValue;
-  readonly #onUnreadable: () => void;
+  readonly #onUnreadable: (pack: Pack) => void;
   #packs: PackSet = PackSet.EMPTY;
   /** A file of format 1, which stands in for the packs until it is converted. */
   #loaded: Pages | undefined;
-  /** The connection from which the oldest Blobs come. They may die with it. */
-  #blobsFrom = 0;
 
   /** `onUnreadable` hears when the browser has failed to read a Blob. It should see to `renewBlobs`. */
-  constructor(kv: KeyValue, cacheBytes: number, onUnreadable: () => void) {
+  constructor(kv: KeyValue, cacheBytes: number, onUnreadable: (pack: Pack) => void) {
     this.#kv = kv;
     this.#onUnreadable = onUnreadable;
     const source = (first: number, most: number): Uint8Array[] =>
@@ -50,7 +44,6 @@ export class StoredImage {
   advance({ manifest, packs }: Position, records: readonly LogRecord[], outdatedAfter?: number): void {
     const { pages, backlog } = this;
     const hasNewManifest = packs !== this.#packs;
-    if (this.#packs.members.length === 0) this.#blobsFrom = this.#kv.generation;
     this.#packs = packs;
     this.#loaded = undefined;
     if (outdatedAfter !== undefined)
@@ -70,23 +63,16 @@ export class StoredImage {
     return this.#loaded ?? new Image(source, this.pages.size, PASSING_BYTES);
   }
 
-  async renewBlobs(): Promise<void> {
-    const packs = this.#packs.members.map(({ pack }) => pack);
-    for (const [at, stored] of (await readStoredPacks(this.#kv, packs)).entries())
-      if (stored) await packs[at]?.readFrom(stored);
-    this.#blobsFrom = this.#kv.generation;
-  }
-
-  /** Types the failure to read a Blob. */
-  explain(cause: unknown, isFresh: boolean = this.#blobsFrom === this.#kv.generation): Error {
-    if (cause instanceof SqliterError || cause instanceof RangeError) return cause;
-    this.#onUnreadable();
-    if (this.#kv.refusal) return this.#kv.refusal;
-    return isFresh && LOST_FILE.includes(Object(cause).name)
-      ? damaged("the browser cannot read one of its files", cause)
-      : new StorageError(`The browser has failed to read stored data. Try again. ${messageOf(cause)}`, {
-          cause,
-        });
+  /** Takes fresh Blobs for the packs in force, and for `suspect`, which is then examined if it is still stored. */
+  async renewBlobs(suspect?: Pack): Promise<void> {
+    const packs = [
+      ...new Set([...this.#packs.members.map(({ pack }) => pack), ...(suspect ? [suspect] : [])]),
+    ];
+    for (const [at, stored] of (await readStoredPacks(this.#kv, packs)).entries()) {
+      if (!stored) continue;
+      await packs[at]?.readFrom(stored);
+      if (packs[at] === suspect) await suspect?.examine();
+    }
   }
 
   #read(packs: PackSet, backlog: Backlog, first: number, most: number): Uint8Array[] {
@@ -94,8 +80,9 @@ export class StoredImage {
       const segments = packs.read(first, most);
       for (const [at, segment] of segments.entries()) backlog.patch(first + at, segment);
       return segments;
-    } catch (cause) {
-      throw this.explain(cause);
+    } catch (error) {
+      if (error instanceof UnreadablePack) this.#onUnreadable(error.pack);
+      throw error;
     }
   }
 }

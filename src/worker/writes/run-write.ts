@@ -18,6 +18,7 @@ import type {
 import { keyValue, type SqlValue } from "../../sql/fragment.js";
 import type { Engine } from "../engine/engine.js";
 import { firstWord } from "../engine/sql-text.js";
+import { UnreadablePack } from "../storage/pack.js";
 import { currentFacts, outdateFacts } from "./column-facts.js";
 import { storeGraph } from "./graph.js";
 import { answerTo, type Caller, type Steps, type WriteWork } from "./job.js";
@@ -104,6 +105,11 @@ function onlyReads(engine: Engine, sql: string): boolean {
   try {
     return engine.committed.onlyReads(sql);
   } catch (error) {
+    if (error instanceof UnreadablePack) {
+      // As a write it runs once the tab has caught up, and has fresh Blobs.
+      engine.survives(error);
+      return false;
+    }
     // A write is judged when it runs, by when an earlier write or another tab may have created its table.
     if (error instanceof SqlExecutionError && /\b(INSERT|REPLACE|UPDATE|DELETE)\b/i.test(sql)) return false;
     throw error;

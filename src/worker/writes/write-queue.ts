@@ -7,6 +7,7 @@ import {
 } from "../../protocol/messages.js";
 import type { Engine } from "../engine/engine.js";
 import type { FileStore } from "../storage/file-store.js";
+import { UnreadablePack } from "../storage/pack.js";
 import { Conflict } from "../storage/position.js";
 import type { Asked, Caller, Job, Steps, Work } from "./job.js";
 import { type JobResult, JobRunner } from "./job-runner.js";
@@ -16,6 +17,7 @@ import type { Journal } from "./pending-rows.js";
 const WATCH_INTERVAL_MS = 25;
 /** Without Web Locks, a write that loses the race for the head runs again. */
 const MAX_ATTEMPTS = 200;
+const MAX_READ_ATTEMPTS = 5;
 
 /** A job that has begun, and waits for the page. */
 interface Paused {
@@ -97,8 +99,17 @@ export class WriteQueue {
     this.#pump();
   }
 
-  /** Answers a read. It waits for no queued write. `inside` tells `run` to use the connection that writes. */
-  read(transaction: TransactionId, caller: Caller, run: (inside: boolean) => unknown): void {
+  /**
+   * Answers a read. It waits for no queued write. `inside` tells `run` to use the connection that writes.
+   * `mayRepeat` says whether it can run again after a Blob has failed it.
+   */
+  read(
+    transaction: TransactionId,
+    caller: Caller,
+    run: (inside: boolean) => unknown,
+    mayRepeat: () => boolean = () => true,
+    attempt: number = 1,
+  ): void {
     if (transaction !== NO_TRANSACTION && this.#paused) {
       this.#heldReads.push(() => this.read(transaction, caller, run));
       return;
@@ -106,7 +117,16 @@ export class WriteQueue {
     try {
       caller.resolve(run(this.#isInside(transaction)));
     } catch (error) {
-      caller.reject(error);
+      const order = this.#lastOrder;
+      if (transaction === NO_TRANSACTION && error instanceof UnreadablePack) {
+        void this.#store.explain(error).then((reason) => {
+          // It must not come to see a write that was called after it.
+          const isWorthIt = reason instanceof UnreadablePack && order === this.#lastOrder && mayRepeat();
+          if (isWorthIt && attempt < MAX_READ_ATTEMPTS)
+            this.read(transaction, caller, run, mayRepeat, attempt + 1);
+          else caller.reject(reason);
+        });
+      } else caller.reject(error);
       if (!this.#engine.survives(error)) this.abort(transactionEnded(error), false);
     }
     if (transaction !== NO_TRANSACTION) this.#activeAt = performance.now();

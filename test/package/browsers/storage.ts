@@ -16,7 +16,7 @@ const built = await buildWithVite("storage");
 const fixture = readFileSync(new URL("../../fixtures/storage-format-1.json.gz", import.meta.url));
 writeFileSync(join(built, "format-1.json"), gunzipSync(fixture));
 
-export function testStorage(command) {
+export function testStorage(command, { keepsSweptBlobs = true } = {}) {
   /** Opens a tab for each job, and kills all of the browser's processes once `count` posts and `lingerMs` have passed. */
   async function visit({ url, posts }, profile, jobs, count = jobs.length, lingerMs = 0) {
     const [program, args, options] = command(
@@ -40,10 +40,13 @@ export function testStorage(command) {
 
   const runJobs = async (...jobs) => visit(await serve(built), newFolder(), jobs);
 
-  test("a tab reads its snapshot on demand after another has rewritten and swept every segment", async () => {
-    expect(await runJobs("writer", "reader")).toEqual([
+  test("a tab reads one whole state on demand after another has rewritten and swept every segment", async () => {
+    const [site, profile] = [await serve(built), newFolder()];
+    // Only after a restart do the Blobs come from the browser's files.
+    await visit(site, profile, ["prepare"]);
+    expect(await visit(site, profile, ["writer", "reader"])).toEqual([
       { packsOfRecords: [2, 2] },
-      { before: 5000, after: 5000 },
+      { before: keepsSweptBlobs ? "5000 0" : "0 5000", after: 5000 },
     ]);
   });
 

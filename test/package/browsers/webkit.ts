@@ -19,7 +19,7 @@ if (!program) throw new Error("Install Debian's webkit2gtk-driver, or set MINIBR
 
 testMainJob(launchWebKit);
 testTwoTabs(launchWebKit);
-testStorage((profile, urls) => [program, urls, { env: profileEnv(profile) }]);
+testStorage((profile, urls) => [program, urls, { env: profileEnv(profile) }], { keepsSweptBlobs: false });
 
 // A driven session keeps nothing on disk, so this runs without the driver.
 test("a stored book outlasts a restart of the browser", async () => {

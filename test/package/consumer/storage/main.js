@@ -46,10 +46,15 @@ async function waitFor(step) {
 }
 
 const JOBS = {
-  async writer() {
+  async prepare() {
     const db = await open("tabs", { encryption: KEY });
     await fill(db, 5000, 0);
-    announce("filled");
+    await db.close();
+    return {};
+  },
+
+  async writer() {
+    const db = await open("tabs", { encryption: KEY });
     await waitFor("opened");
     await fill(db, 5000, 1);
     await db.close();
@@ -64,11 +69,16 @@ const JOBS = {
   /** It hears of no commit, and so keeps the snapshot that it has opened. */
   async reader() {
     Object.defineProperty(BroadcastChannel.prototype, "onmessage", { set() {} });
-    await waitFor("filled");
     const db = await open("tabs", { encryption: KEY });
     announce("opened");
     await waitFor("rewritten");
-    return { before: await countFilled(db, 0), after: await db.flush().then(() => countFilled(db, 1)) };
+    return {
+      before: await firstValue(
+        db,
+        `SELECT sum(text = ${text("id", 0)}) || ' ' || sum(text = ${text("id", 1)}) FROM filled`,
+      ),
+      after: await db.flush().then(() => countFilled(db, 1)),
+    };
   },
 
   async convert() {
