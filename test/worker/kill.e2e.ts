@@ -4,8 +4,8 @@ import { processOf } from "../support/e2e/tab-control";
 
 const browser = useBrowser();
 
-/** For each of the three victims, plain and encrypted. */
-const ROUNDS = soaking ? 84 : 1;
+/** For each victim, plain and encrypted. Starting a browser takes ten times as long as starting a worker. */
+const ROUNDS = soaking ? { browser: 20, tab: 30, worker: 200 } : { browser: 1, tab: 1, worker: 2 };
 /** Keeps the file, which each round checks in full, from growing without end. */
 const ROUNDS_PER_DATABASE = 10;
 
@@ -40,11 +40,20 @@ const REPORT_SEGMENTS = `
     return put.call(this, value, key);
   };`;
 
-/** Opens the database in a new tab, and checks it against what callers were told. */
-async function reopen(name, told, storage, durability) {
+/** The tab that has outlived the last kill, if one has. */
+let survivor;
+
+async function freshTab() {
   await browser.profile.closeTabs();
   const tab = await browser.profile.tab();
   await load(tab, "worker/kill.page.ts");
+  return tab;
+}
+
+/** Opens the database again, and checks it against what callers were told. */
+async function reopen(name, told, storage, durability) {
+  const tab = survivor ?? (await freshTab());
+  survivor = undefined;
   const options = { ...storage, durability, prelude: REPORT_SEGMENTS };
   const { rows, verdict } = await tab.evaluate((args) => inspect(...args), [name, options]);
   const found = new Set(rows.map(({ batch }) => String(batch)));
@@ -63,6 +72,7 @@ let kills = 0;
 async function writeAndKill(tab, victim, round, told) {
   const { focus, cue, withinMs } = MOMENTS[kills++ % MOMENTS.length];
   const strike = await VICTIMS[victim](tab);
+  let writing;
   await new Promise((resolve) => {
     let started = false;
     tab.on("console", (message) => {
@@ -71,21 +81,26 @@ async function writeAndKill(tab, victim, round, told) {
       started ||= word === "starting";
       if (word === "failed" || (started && cue.test(message.text()))) resolve();
     });
-    void tab.evaluate((args) => void writeForEver(...args), [round * 1e6, focus]).catch(() => undefined);
+    writing = tab.evaluate((args) => writeForEver(...args), [round * 1e6, focus]).catch(() => undefined);
   });
   if (withinMs) await sleep(Math.random() * withinMs);
   await strike();
+  if (victim !== "worker") return;
+  await writing;
+  tab.removeAllListeners("console");
+  survivor = tab;
 }
 
 test.each(Object.keys(VICTIMS).flatMap((victim) => STORAGES.map((storage) => [victim, ...storage])))(
   "killing the %s of a database that is %s loses no acknowledged write and leaves no half",
   LONG,
   async (victim, kind, storage) => {
+    const rounds = ROUNDS[victim];
     let acknowledged = 0;
-    for (let round = 0; round < ROUNDS; ) {
+    for (let round = 0; round < rounds; ) {
       const name = freshName();
       const told = { resolved: [], rejected: [], failed: [] };
-      for (const end = Math.min(ROUNDS, round + ROUNDS_PER_DATABASE); round < end; round++) {
+      for (const end = Math.min(rounds, round + ROUNDS_PER_DATABASE); round < end; round++) {
         await writeAndKill(
           await reopen(name, told, storage, round % 2 ? "strict" : "normal"),
           victim,
@@ -96,8 +111,8 @@ test.each(Object.keys(VICTIMS).flatMap((victim) => STORAGES.map((storage) => [vi
       await reopen(name, told, storage, "normal");
       acknowledged += told.resolved.length;
     }
-    expect(acknowledged).toBeGreaterThanOrEqual(4 * ROUNDS);
+    expect(acknowledged).toBeGreaterThanOrEqual(4 * rounds);
     if (soaking)
-      console.log(`${ROUNDS} kills of the ${victim}, ${kind}, ${acknowledged} acknowledged writes`);
+      console.log(`${rounds} kills of the ${victim}, ${kind}, ${acknowledged} acknowledged writes`);
   },
 );
