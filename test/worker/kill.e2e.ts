@@ -41,7 +41,7 @@ const REPORT_SEGMENTS = `
   };`;
 
 /** The tab that has outlived the last kill, if one has. */
-let survivor;
+let survivor = null;
 
 async function freshTab() {
   await browser.profile.closeTabs();
@@ -53,7 +53,7 @@ async function freshTab() {
 /** Opens the database again, and checks it against what callers were told. */
 async function reopen(name, told, storage, durability) {
   const tab = survivor ?? (await freshTab());
-  survivor = undefined;
+  survivor = null;
   const options = { ...storage, durability, prelude: REPORT_SEGMENTS };
   const { rows, verdict } = await tab.evaluate((args) => inspect(...args), [name, options]);
   const found = new Set(rows.map(({ batch }) => String(batch)));
@@ -72,7 +72,7 @@ let kills = 0;
 async function writeAndKill(tab, victim, round, told) {
   const { focus, cue, withinMs } = MOMENTS[kills++ % MOMENTS.length];
   const strike = await VICTIMS[victim](tab);
-  let writing;
+  let writing = null;
   await new Promise((resolve) => {
     let started = false;
     tab.on("console", (message) => {
