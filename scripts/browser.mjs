@@ -5,7 +5,33 @@ import { chromium } from "playwright";
 
 const NAMES = ["chromium", "chromium-browser", "google-chrome", "google-chrome-stable", "chrome"];
 
-/** Flags that keep the browser off the network and the GPU. */
+/** Only the last such list counts, so this one has to stand in for Playwright's. */
+const DISABLED_FEATURES = [
+  // These would reach for the network.
+  "AimEnabled",
+  "HttpsFirstBalancedModeAutoEnable",
+  "HttpsUpgrades",
+  "LensOverlay",
+  "MediaRouter",
+  "NetworkTimeServiceQuerying",
+  "OptimizationHints",
+  "PreconnectToSearch",
+  // These get in the way of driving it.
+  "AvoidCorsURLLoaderRestartOnRedirect",
+  "AvoidUnnecessaryBeforeUnloadCheckSync",
+  "DestroyProfileOnBrowserClose",
+  "PaintHolding",
+  "ThirdPartyStoragePartitioning",
+  // These load pages of the browser's own, which takes longer than the rest of its start.
+  "InitialWebUI",
+  "PreloadTopChromeWebUI",
+  "WebUIOmniboxAimPopup",
+  "WebUIOmniboxFullPopup",
+  "WebUIOmniboxPopup",
+  "WebUIReloadButton",
+];
+
+/** Flags that keep the browser off the network and the GPU, and spare it work. */
 export const QUIET_FLAGS = [
   "--disable-gpu",
   "--disable-quic",
@@ -13,6 +39,7 @@ export const QUIET_FLAGS = [
   "--disable-background-networking",
   "--disable-component-update",
   "--disable-sync",
+  `--disable-features=${DISABLED_FEATURES}`,
 ];
 
 /** The first of `names` that is on PATH. */

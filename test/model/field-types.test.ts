@@ -2,7 +2,8 @@ import fc from "fast-check";
 import { AsyncBaseModel, column, LimitExceededError, RecordFetchError, ValidationError } from "sqliter-web";
 import { expect, test } from "vitest";
 import * as z from "zod";
-import { failure, open } from "../support/open";
+import { failure } from "../support/open";
+import { open } from "../support/shared-worker";
 
 async function boxOf(schema) {
   const Box = AsyncBaseModel.define("Box", { value: schema });

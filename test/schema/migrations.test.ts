@@ -13,7 +13,8 @@ import {
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import * as z from "zod";
 import { Author, Book, models, Tag } from "../support/library";
-import { failure, freshName, inBrowser, names, open, openLibrary } from "../support/open";
+import { failure, freshName, inBrowser, names } from "../support/open";
+import { open, openLibrary } from "../support/shared-worker";
 
 const { define } = AsyncBaseModel;
 
