@@ -15,6 +15,15 @@ const BEHAVIOUR = "test/{api,live,model,query,read,schema,session,sql,write}/**/
 const STORED =
   "test/**/{example,field-types,graphs,migrations,call-order,random-programs,transactions,cache,live,reruns}.test.ts";
 
+/** Tabs, kills and faults take as long as all other tests, and have a command of their own. */
+const STORAGE = "test/worker/*.e2e.ts";
+
+/** A project whose tests drive Chromium from outside, on on-disk profiles. */
+const drivingChromium = (name: string, files: object) => ({
+  extends: true as const,
+  test: { name, ...files, testTimeout: 180_000, isolate: false },
+});
+
 export default defineConfig({
   resolve: { alias },
   optimizeDeps: {
@@ -59,11 +68,8 @@ export default defineConfig({
           },
         },
       },
-      // These drive Chromium from outside, on on-disk profiles.
-      {
-        extends: true,
-        test: { name: "e2e", include: ["test/**/*.e2e.ts"], testTimeout: 180_000, isolate: false },
-      },
+      drivingChromium("e2e", { include: ["test/**/*.e2e.ts"], exclude: [STORAGE] }),
+      drivingChromium("storage", { include: [STORAGE] }),
     ],
   },
 });

@@ -1,3 +1,5 @@
+import { isLockHeld } from "../protocol/held-lock.js";
+
 const TICK_MS = 600;
 /** Ticks in a row on which the lifeline must be missing, so that a slow worker is not taken for dead. */
 const DEAD_AFTER_TICKS = 4;
@@ -44,8 +46,7 @@ export class Watchdog {
       return;
     }
     if (++this.#misses < 2) return;
-    const locks = await navigator.locks?.query().catch(() => undefined);
-    if (!locks || locks.held?.some(({ name }) => name === this.#lifeline)) this.#misses = 0;
+    if ((await isLockHeld(this.#lifeline as string)) ?? true) this.#misses = 0;
     else if (this.#misses > DEAD_AFTER_TICKS) this.#onDead(new Error("it was terminated"));
   }
 }

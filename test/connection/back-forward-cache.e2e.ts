@@ -18,12 +18,17 @@ async function leaveAndReturn(tab, meanwhile) {
 }
 
 test("an idle page enters the cache, stays there while another tab writes, and resumes up to date", async () => {
-  const { name, tabs } = await openNotes(browser.profile, 2);
+  const { name, tabs } = await openNotes(browser.profile, 2, { busyTimeoutMs: Infinity });
   const [leaver, other] = tabs;
   await addNote(leaver, "before");
   await eventually(leaver, async () => (await navigator.locks.query()).held).toEqual([]);
   const restored = await leaveAndReturn(leaver, async () => {
     await other.evaluate(() => churn(6));
+    // A call that waits this long makes its page check that the worker is alive.
+    await other.evaluate(async () => {
+      const tx = await db.begin();
+      await Promise.all([db.execute("DELETE FROM ballast"), sleep(2000).then(() => tx.rollback())]);
+    });
     await addNote(other, "meanwhile");
   });
   expect(restored).toBe(true);

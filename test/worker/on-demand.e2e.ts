@@ -98,7 +98,8 @@ test.each(STORAGES)(
     do {
       await writer.evaluate((version) => fill(3, (version % 999) + 1), version++);
       await expect.poll(packKeys, { timeout: 30_000 }).not.toContain(first);
-      await workerBytes(writer);
+      // A heap snapshot makes the writer let go of its own Blobs.
+      if (soaking) await workerBytes(writer);
       expect(await reader.evaluate(() => countFilled(0))).toBe(1500);
       if (soaking) await reader.evaluate(() => sleep(10_000));
     } while (Date.now() < end);

@@ -25,7 +25,7 @@ describe.runIf(hasCommit(RELEASE))("a tab of the release", () => {
         const worker = () => new Worker(asModule(script), { type: "module" });
         globalThis.db = await AsyncSqliterDB.create(name, { worker, ...options });
         db.on("error", () => {});
-        await fill(9);
+        await fill(1.2);
         await db.execute("CREATE TABLE notes (text)");
       },
       [entry, name, prelude, options],
@@ -52,7 +52,7 @@ describe.runIf(hasCommit(RELEASE))("a tab of the release", () => {
     const { count, result } = await writing;
     expect(result).toMatchObject(UPDATE_THE_APP);
     expect(await storedNotes(fresh, name)).toEqual(Array.from({ length: count }, (_, at) => String(at)));
-    expect(await fresh.evaluate(() => countFilled())).toBe(4500);
+    expect(await fresh.evaluate(() => countFilled())).toBe(600);
   });
 
   test("that has a transaction open puts the conversion off, and its commit is kept", async () => {

@@ -26,6 +26,7 @@ test("a graph insert is one message each way", async () => {
     return real;
   };
   const db = await open({ models: [...models, Topic], worker });
+  await db.flush();
   const before = [sent, answers.length];
   await db.insert(
     new Topic({

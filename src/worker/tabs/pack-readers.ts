@@ -1,3 +1,4 @@
+import { isLockHeld } from "../../protocol/held-lock.js";
 import { storageName } from "../../protocol/messages.js";
 
 /**
@@ -19,7 +20,6 @@ export class PackReaders {
   }
 
   async areThere(): Promise<boolean> {
-    const state = await navigator.locks?.query().catch(() => undefined);
-    return state?.held?.some(({ name }) => name === this.#lockName) ?? false;
+    return (await isLockHeld(this.#lockName)) ?? false;
   }
 }
