@@ -7,7 +7,7 @@ import type { LoadedList } from "../query/related-types.js";
 import { belongsTo } from "../query/relation-sql.js";
 import { type Executor, executorOf, type Handle } from "../session/executor.js";
 import { contextOf, requireExecutor } from "../session/instance-context.js";
-import type { Fragment, SqlValue } from "../sql/fragment.js";
+import { bound, type SqlValue } from "../sql/fragment.js";
 import { writeInstance } from "../write/instance-writes.js";
 import { changeLinks } from "../write/link-writes.js";
 import type { NewValues } from "../write/value-types.js";
@@ -24,8 +24,9 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
 
   /** @internal */
   constructor(owner: Instance, relation: ToMany, chosen?: Executor) {
-    const now = (): SqlValue => owner[STATE].stored?.[relation.owner.keyField.index] ?? null;
-    const key: Fragment = { keys: [{ instance: owner, now, orNull: true }], isList: false };
+    const column = relation.owner.keyField.index;
+    const now = (): SqlValue => owner[STATE].stored?.[column] ?? null;
+    const key = bound({ instance: owner, now, source: { column, orNull: true } });
     const source: Source = {
       executor: () => chosen ?? requireExecutor(owner),
       afterWrite: (executor) => refreshList(executor, owner, relation),

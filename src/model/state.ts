@@ -1,5 +1,5 @@
 import type { SqlValue } from "../sql/fragment.js";
-import { parseNumeral } from "./codecs.js";
+import { type Codec, parseNumeral } from "./codecs.js";
 import { type Definition, type Field, referencedField } from "./definition.js";
 
 /** A symbol, not a private field, so that it can be read through a proxy such as Vue's. */
@@ -43,6 +43,8 @@ export class State {
   values: unknown[];
   /** The row as it was last read or written; `undefined` while the instance is not stored. */
   stored: Row | undefined;
+  /** The table that `stored` is from. A foreign key to a model that is named by a string has its codec only there. */
+  table: { codec(field: Field): Codec } | undefined;
   /** The executor that it came through, leaving aside writes whose outcome is open. */
   context: object | undefined;
   /** The instances that its foreign keys point at, by field index, where they are known. A joined null key has an empty entry. */
@@ -73,30 +75,38 @@ export class State {
   /** Where those writes went. See `Binding`. */
   binding: object | undefined = undefined;
 
-  constructor(definition: Definition, values: unknown[], stored?: Row, context?: object) {
+  constructor(
+    definition: Definition,
+    values: unknown[],
+    stored?: Row,
+    context?: object,
+    table?: State["table"],
+  ) {
     this.definition = definition;
     this.values = values;
     this.stored = stored;
+    this.table = table;
     this.context = context;
   }
 
-  /** A foreign key follows its linked instance, whose key may be assigned later or taken back by a rollback. */
+  /**
+   * A foreign key follows its linked instance, whose key may be assigned later or taken back by a rollback.
+   * One that is part of the stored key does not, because writes find the row by that.
+   */
   read(field: Field): unknown {
     readListener?.(this, field);
     const link = this.links?.[field.index]?.[STATE];
-    return link ? link.keyFor(field) : this.values[field.index];
+    if (!link) return this.values[field.index];
+    const isStoredKey =
+      field.primary && this.stored && !link.isNew && !this.isEditedAfter(field, this.savedAt);
+    return isStoredKey ? storedValue(this, field) : link.keyFor(field);
   }
 
-  /** What a foreign key to this instance holds, or without one its key. If the instance is stored, it is as stored. */
+  /** What a foreign key to this instance holds, or without one its key. A stored instance stands for its row, whatever its edits. */
   keyFor(foreignKey?: Field): unknown {
     const field = referencedField(this.definition, foreignKey);
-    const stored = this.stored?.[field.index];
     readListener?.(this, field);
-    return stored === undefined || stored === null || field.foreignKey
-      ? this.read(field)
-      : field.codec.decode(
-          field.codec.type === "TEXT" || field.codec.type === "BLOB" ? stored : parseNumeral(stored),
-        );
+    return this.stored ? storedValue(this, field) : this.read(field);
   }
 
   /** Whether an insert of something that points at this instance must store it first. */
@@ -160,6 +170,13 @@ export class State {
     if (target) this.links ??= [];
     if (this.links) this.links[field.index] = target;
   }
+}
+
+function storedValue({ stored, table }: State, field: Field): unknown {
+  const value = stored?.[field.index];
+  if (value === undefined || value === null) return value;
+  const codec = field.foreignKey && table ? table.codec(field) : field.codec;
+  return codec.decode(codec.type === "TEXT" || codec.type === "BLOB" ? value : parseNumeral(value));
 }
 
 export function isInstance(value: unknown): value is Instance {

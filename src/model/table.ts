@@ -1,5 +1,5 @@
 import { RecordFetchError, SchemaMismatchError } from "../errors.js";
-import { type Fragment, type PendingKey, quote, type SqlValue } from "../sql/fragment.js";
+import { type Fragment, type InstanceKey, quote, type SqlValue } from "../sql/fragment.js";
 import { Operand } from "../sql/operators.js";
 import { type Converter, encodeArgument, encodeDate, encodeNumber, Misfit } from "../sql/values.js";
 import type { Catalog } from "./catalog.js";
@@ -143,28 +143,29 @@ export class Table {
     const codec = this.codec(field);
     const { encode, decode, kind, custom } = codec.compareAs ?? codec;
     const { name } = this.definition;
+    const source: InstanceKey["source"] = {
+      column: field.index,
+      date: codec.compareAs && [codec.kind, codec.storage as string],
+    };
     const converter: Converter = {
       decode,
       custom,
       target: { name, kind },
-      pendingKey(value: unknown): PendingKey | undefined {
-        // The worker knows keys as they are stored, which is not how another storage compares them.
-        if (codec.compareAs || !isInstance(value)) return undefined;
-        if (!value[STATE].mayChangeKey || value[STATE].definition.name !== name) return undefined;
-        // A field that is empty or not loaded is the page's to refuse.
-        if (!isKey && (value[STATE].values[field.index] ?? null) === null) return undefined;
-        return {
-          instance: value,
-          column: field.index,
-          now: () => encodeArgument(converter, value, `the key of ${name}`),
-        };
+      instanceKey(value: unknown, subject: string): InstanceKey | undefined {
+        if (!isInstance(value) || value[STATE].definition.name !== name) return undefined;
+        const now = (): SqlValue => encodeArgument(converter, value, subject);
+        // Where no write can put it right, an instance without a key is refused at once.
+        if (!value[STATE].mayChangeKey) now();
+        return { instance: value, now, source };
       },
       encode(value: unknown): SqlValue {
         if (!isInstance(value)) return encode(keyOfLoader(value, foreignKey));
         const state = value[STATE];
         if (state.definition.name !== name || (state.isNew && (isKey || !state.pending)))
           throw new Misfit(`a stored ${name}`);
-        return encode(state.keyFor(foreignKey));
+        const key = state.keyFor(foreignKey);
+        if (key === null || key === undefined) throw new Misfit(`a ${name} that has its ${field.name}`);
+        return encode(key);
       },
     };
     return converter;
@@ -218,6 +219,6 @@ export class Table {
       stored[field.index] = value;
       decoded[field.index] = this.decode(field, value);
     }
-    return instantiate(this.model, new State(this.definition, decoded, stored, context));
+    return instantiate(this.model, new State(this.definition, decoded, stored, context, this));
   }
 }

@@ -200,9 +200,10 @@ export function parseReference(
   if (given[STATE].definition.name !== targetName(reference)) {
     throw refuse(definition, reference.name, `Expected an instance of ${targetName(reference)}`);
   }
-  // A key that is `NULL` would silently point at nothing.
+  // A key that is `NULL` would silently point at nothing. Where a write may still give it, the worker checks.
   const { toField } = reference.options;
-  if (toField && !given[STATE].isNew && (given[STATE].keyFor(field) ?? null) === null)
+  const state = given[STATE];
+  if (toField && !state.isNew && !state.mayChangeKey && (state.keyFor(field) ?? null) === null)
     throw refuse(definition, reference.name, `Expected an instance that has its ${toField}`);
   return { link: given };
 }

@@ -1,7 +1,7 @@
 // A write as it travels to the worker and back. The page says what each instance looked like at the call. The worker,
 // which knows how all earlier writes ended, works out the statements. A column is named by its place in its layout.
 import type { TableFacts } from "../model/column-facts.js";
-import type { SqlValue } from "../sql/fragment.js";
+import type { KeySource, SqlValue } from "../sql/fragment.js";
 import type { TableSpec } from "./schema-messages.js";
 
 /** A reading of the page's counter of edits and calls. A later one is larger. */
@@ -141,13 +141,16 @@ export interface LinkWrite {
   keep?: KeyRef[];
 }
 
+/** A value, or where the worker finds the key of a pending instance. */
+export type StatementKey = SqlValue | [snapshot: number, source: KeySource];
+
 /** A statement that the page has compiled. Some parameters may be keys that the worker fills in. */
 export interface StatementWrite {
   kind: "statement";
   sql: string;
   params: readonly SqlValue[];
-  /** `column` is where their snapshots have them; by default, in the key. */
-  keys: { at: number; refs: KeyRef[]; column?: number; isList: boolean; orNull: boolean }[];
+  /** See `KeyParameter`. `at` is its place among the parameters. */
+  keys: { at: number; refs: StatementKey[]; width?: number }[];
   /**
    * A `"script"` is a user's own SQL, which may be several statements, or only read.
    * `"deleteOne"` counts as one change if a trigger has acted in its place.
@@ -189,7 +192,7 @@ export type StatementAction = "insert" | "update" | "delete";
 /** Why the worker refused a write, where only the page can put that in the user's terms. */
 export type Refusal =
   | { reason: "statement"; snapshot: number; action: StatementAction; columns?: number[] }
-  | { reason: "missingValue"; snapshot: number; column: number }
+  | { reason: "missingValue" | "emptyKey"; snapshot: number; column: number }
   | { reason: "unreadable"; snapshot: number; column: number; value: SqlValue }
   | {
       reason: "notFound" | "noDatabase" | "invalid" | "earlierFailure" | "cycle" | "unsavedKey";

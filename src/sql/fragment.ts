@@ -8,22 +8,36 @@ export type SqlValue = null | number | bigint | string | Uint8Array;
 export type Fragment =
   string | { value: SqlValue } | KeyParameter | Rendered | Marks | readonly Fragment[] | (() => Fragment);
 
-/** The key of an instance, which a write that is under way may still give, change or take back. */
-export interface PendingKey {
+/** An instance in the place of its key. The key is taken when the statement runs, since writes may give, change or take it back. */
+export interface InstanceKey {
   instance: object;
-  /** The index of the field that stands for the key, where a foreign key has `toField`. */
-  column?: number;
   /** The key as the page knows it now. */
   now(): SqlValue;
-  /** Whether an instance that is not stored gives `NULL`. Otherwise it is an error. */
-  orNull?: boolean;
+  /** How the worker finds it, if the instance is pending. */
+  source: KeySource;
 }
 
-/** A parameter made of such keys. A read binds them as they are, and a write leaves them to the worker. */
+export interface KeySource {
+  /** The index of the field that is pointed at. */
+  column: number;
+  /** Whether an instance that is not stored gives `NULL`. Otherwise it is an error. */
+  orNull?: boolean;
+  /** Set for a date that conditions compare in another form than it is stored in. */
+  date?: [kind: string, storage: string];
+}
+
+/** An encoded argument of a query. */
+export type Argument = SqlValue | InstanceKey;
+
+export function isInstanceKey(argument: Argument): argument is InstanceKey {
+  return typeof argument === "object" && argument !== null && "instance" in argument;
+}
+
+/** A parameter with instances in it. A read binds their keys as they are, and a write leaves them to the worker. */
 export interface KeyParameter {
-  keys: readonly PendingKey[];
-  /** Whether it is the JSON list of all the keys, and not the only key. */
-  isList: boolean;
+  items: readonly Argument[];
+  /** Without it, the parameter is the only item. With 1 it is a JSON list of them, and with more a list of rows. */
+  width?: number;
 }
 
 /** Is given each `KeyParameter` with its place among the parameters, where `NULL` then stands in for it. */
@@ -53,8 +67,8 @@ export function quoteAll(names: readonly string[]): string {
   return names.map(quote).join(", ");
 }
 
-export function bound(value: SqlValue): Fragment {
-  return { value };
+export function bound(value: Argument): Fragment {
+  return isInstanceKey(value) ? { items: [value] } : { value };
 }
 
 /** Strings the pieces of a template together. */
@@ -121,8 +135,9 @@ export function jsonList(values: readonly SqlValue[]): string {
 }
 
 /** The value of a `KeyParameter`, once its keys are known. */
-export function keyValue(keys: readonly SqlValue[], isList: boolean): SqlValue {
-  return isList ? jsonList(keys) : (keys[0] as SqlValue);
+export function keyValue(keys: readonly SqlValue[], width?: number): SqlValue {
+  if (!width) return keys[0] as SqlValue;
+  return width === 1 ? jsonList(keys) : `[${splitRows(keys, width).map(jsonList).join(",")}]`;
 }
 
 export function render(fragment: Fragment, onKeys?: KeyListener): Rendered {
@@ -139,16 +154,16 @@ function append(rendered: Rendered, fragment: Fragment, onKeys: KeyListener | un
   else if ("value" in fragment) {
     rendered.sql += "?";
     rendered.params.push(fragment.value);
-  } else if ("isList" in fragment) {
-    const { keys, isList } = fragment;
+  } else if ("items" in fragment) {
+    const { items, width } = fragment;
     onKeys?.(fragment, rendered.params.length);
     rendered.sql += "?";
     rendered.params.push(
       onKeys
         ? null
         : keyValue(
-            keys.map((key) => key.now()),
-            isList,
+            items.map((item) => (isInstanceKey(item) ? item.now() : item)),
+            width,
           ),
     );
   } else if ("sql" in fragment) {

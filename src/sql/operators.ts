@@ -1,6 +1,6 @@
 // The one place where an operator and a value become a condition.
-import { allOf, anyOf, bound, type Fragment, join, type PendingKey, q, type SqlValue } from "./fragment.js";
-import { keyList, rowList, valueList } from "./value-list.js";
+import { type Argument, allOf, anyOf, bound, type Fragment, join, q } from "./fragment.js";
+import { rowList, valueList } from "./value-list.js";
 import { anyValue, type Converter, encodeArgument, encodeText } from "./values.js";
 
 /** A compiled expression: its SQL, and how its values are encoded. */
@@ -54,15 +54,15 @@ export class Operand {
         throw new TypeError(`${this.label} and ${value.label} do not have the same storage.`);
       return value.sql;
     }
-    const pending = this.converter.pendingKey?.(value);
-    if (pending) return { keys: [pending], isList: false };
     const encoded = this.encode(value).map(bound);
     return this.parts ? q`(${join(encoded)})` : encoded;
   }
 
-  /** One encoded value for each column. */
-  encode(value: unknown): SqlValue[] {
-    if (!this.parts) return [encodeArgument(this.converter, value, this.label)];
+  /** One encoded value for each column. Every value of a condition comes through here, and so does every instance. */
+  encode(value: unknown): Argument[] {
+    const { converter, label } = this;
+    if (!this.parts)
+      return [converter.instanceKey?.(value, label) ?? encodeArgument(converter, value, label)];
     if (!Array.isArray(value) || value.length !== this.parts.length) {
       throw new TypeError(`Expected an array of ${this.parts.length} values for ${this.label}.`);
     }
@@ -102,17 +102,11 @@ const atMost: Compile = comparison("<=");
 function isIn(left: Operand, value: unknown): Fragment {
   if (!Array.isArray(value) && !(value instanceof Set))
     throw new TypeError(`Expected an array for ${left.label}.`);
-  const pending: PendingKey[] = [];
-  const items = [...value].filter((item) => {
-    const key = left.converter.pendingKey?.(item);
-    if (key) pending.push(key);
-    return !key;
-  });
+  const items = [...value];
   const rows = items.filter((item) => item !== null).map((item) => left.encode(item));
   const listed = q`${left.sql} IN ${left.parts ? rowList(rows, left.parts.length) : valueList(rows.flat())}`;
-  const tests = pending.length > 0 ? [listed, q`${left.sql} IN ${keyList(pending)}`] : [listed];
   // In SQL a NULL in the list matches nothing, and makes NOT IN match nothing either.
-  return anyOf(rows.length < items.length ? [...tests, equals(left, null)] : tests);
+  return rows.length < items.length ? anyOf([listed, equals(left, null)]) : listed;
 }
 
 function nullTest(wanted: boolean): Compile {

@@ -1,4 +1,13 @@
-import { bound, type Fragment, join, jsonList, type PendingKey, q, type SqlValue } from "./fragment.js";
+import {
+  type Argument,
+  bound,
+  type Fragment,
+  isInstanceKey,
+  join,
+  keyValue,
+  q,
+  type SqlValue,
+} from "./fragment.js";
 
 /** Longer lists travel as one JSON parameter, so no length meets SQLite's limit on variables. */
 const MAX_INLINE = 16;
@@ -6,29 +15,30 @@ const MAX_INLINE = 16;
 /** Reads an item of `jsonList`, of whatever type. */
 const ANY_ITEM = "iif(type = 'array', unhex(value ->> 0), value)";
 
-/** A `SELECT` of the values, in one column named `value`. */
-export function selectValues(values: readonly SqlValue[]): Fragment {
-  const column = values.some((value) => value instanceof Uint8Array) ? ANY_ITEM : "+value";
-  return q`SELECT ${column} AS value FROM json_each(${bound(jsonList(values))})`;
+/** One JSON parameter for rows of `width` values, which are laid end to end. */
+function listParameter(items: readonly Argument[], width: number): Fragment {
+  return items.some(isInstanceKey) ? { items, width } : bound(keyValue(items as SqlValue[], width));
 }
 
-/** The right side of `IN`, for keys that are still pending. */
-export function keyList(keys: readonly PendingKey[]): Fragment {
-  return q`(SELECT ${ANY_ITEM} FROM json_each(${{ keys, isList: true }}))`;
+/** A `SELECT` of the values, in one column named `value`. */
+export function selectValues(values: readonly Argument[]): Fragment {
+  const column = values.some((value) => value instanceof Uint8Array || isInstanceKey(value))
+    ? ANY_ITEM
+    : "+value";
+  return q`SELECT ${column} AS value FROM json_each(${listParameter(values, 1)})`;
 }
 
 /** The right side of `IN`, with its brackets. */
-export function valueList(values: readonly SqlValue[]): Fragment {
+export function valueList(values: readonly Argument[]): Fragment {
   return q`(${values.length <= MAX_INLINE ? join(values.map(bound)) : selectValues(values)})`;
 }
 
 /** The right side of `(a, b) IN`, for rows of `width` values. */
-export function rowList(rows: readonly (readonly SqlValue[])[], width: number): Fragment {
+export function rowList(rows: readonly (readonly Argument[])[], width: number): Fragment {
   const columns = Array.from(
     { length: width },
     (_, index) =>
       `iif(json_type(value, '$[${index}]') = 'array', unhex(value -> ${index} ->> 0), value ->> ${index})`,
   );
-  const json = `[${rows.map(jsonList).join(",")}]`;
-  return q`(SELECT ${join(columns)} FROM json_each(${bound(json)}))`;
+  return q`(SELECT ${join(columns)} FROM json_each(${listParameter(rows.flat(), width)}))`;
 }

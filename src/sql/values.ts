@@ -1,5 +1,5 @@
 import { checkValueLength } from "../limits.js";
-import type { Fragment, PendingKey, SqlValue } from "./fragment.js";
+import type { Fragment, InstanceKey, SqlValue } from "./fragment.js";
 import type { Operand, Operator } from "./operators.js";
 
 /** Turns one kind of value into what SQLite holds, and back. Neither direction sees `null`. */
@@ -17,8 +17,8 @@ export interface Converter {
   target?: { name: string; kind: string };
   /** For a key or foreign key in a query: a text that is equal for those that identify the same rows. */
   keySpace?(): string;
-  /** For a key: present where it takes instances. It answers for one whose writes are still under way. */
-  pendingKey?(value: unknown): PendingKey | undefined;
+  /** For a foreign key: gives what stands for the key of an instance, and nothing for any other value. */
+  instanceKey?(value: unknown, subject: string): InstanceKey | undefined;
   /** Present where SQL cannot compare the stored values, as with JSON: it compiles all conditions on them. */
   compare?(left: Operand, operator: Operator, value: unknown): Fragment;
   /** For such values: SQL that is equal when they are and sorts as they do, and the way back from it. */

@@ -70,6 +70,7 @@ class RowChange implements Change {
       this.#isChanged[field.index] = watchValue(table, field, state.values[field.index]);
     }
     state.stored = row;
+    state.table = table;
     state.savedAt = savedAt;
     state.deleted = false;
     state.storedByGraph = storedByGraph;

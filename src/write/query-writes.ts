@@ -1,18 +1,25 @@
 // The writes that are one statement of the page's, or a user's own SQL.
 import type { TableFacts } from "../model/column-facts.js";
 import type { Field } from "../model/definition.js";
-import { type Instance, STATE } from "../model/state.js";
+import type { Instance } from "../model/state.js";
 import type { Table } from "../model/table.js";
 import type { Result } from "../protocol/messages.js";
 import type { TableSpec } from "../protocol/schema-messages.js";
-import type { KeyRef, StatementWrite } from "../protocol/write-messages.js";
+import type { StatementKey, StatementWrite } from "../protocol/write-messages.js";
 import { queryByKey } from "../query/by-key.js";
 import type { Query } from "../query/query.js";
 import { type Action, statementError } from "../query/statement-errors.js";
 import { deleteSql, updateSql } from "../query/write-sql.js";
 import type { Executor } from "../session/executor.js";
 import { tablesUnderWay, withFacts } from "../session/schema-tasks.js";
-import { type Fragment, type KeyParameter, type PendingKey, render } from "../sql/fragment.js";
+import {
+  type Argument,
+  type Fragment,
+  type InstanceKey,
+  isInstanceKey,
+  type KeyParameter,
+  render,
+} from "../sql/fragment.js";
 import { notFound } from "./refusals.js";
 import { sendWrite } from "./sent-write.js";
 import { SnapshotSet } from "./snapshot-set.js";
@@ -30,25 +37,19 @@ export function compileWrite(snapshots: SnapshotSet, fragment: Fragment, form: F
   const { catalog, isBesideTransaction } = snapshots.executor;
   const changing = tablesUnderWay(catalog);
   const mayBeOutdated = form !== "script" && (changing.length > 0 || isBesideTransaction);
-  const refs = new Map<PendingKey, KeyRef>();
-  const refTo = (key: PendingKey): KeyRef => {
+  const refs = new Map<InstanceKey, StatementKey>();
+  const refTo = (key: Argument): StatementKey => {
+    if (!isInstanceKey(key)) return key;
     if (!refs.has(key)) {
-      const instance = key.instance as Instance;
-      const snapshot = instance[STATE].mayChangeKey && snapshots.keyOf(instance);
-      refs.set(key, snapshot ? [snapshot.number] : key.now());
+      const snapshot = snapshots.keyOf(key.instance as Instance);
+      refs.set(key, snapshot ? [snapshot.number, key.source] : key.now());
     }
-    return refs.get(key) as KeyRef;
+    return refs.get(key) as StatementKey;
   };
   const compile = (): StatementWrite => {
     const keys: StatementWrite["keys"] = [];
     const onKeys = (parameter: KeyParameter, at: number): unknown =>
-      keys.push({
-        at,
-        refs: parameter.keys.map(refTo),
-        column: parameter.keys[0]?.column,
-        isList: parameter.isList,
-        orNull: Boolean(parameter.keys[0]?.orNull),
-      });
+      keys.push({ at, refs: parameter.items.map(refTo), width: parameter.width });
     const { sql, params } = render(fragment, onKeys);
     return { kind: "statement", sql, params, keys, form, mayBeOutdated };
   };

@@ -49,7 +49,14 @@ function takeRow(before: Snapshot, fresh: State): () => void {
     showField(instance, field);
   }
   const row = fresh.stored as Row;
-  Object.assign(state, { stored: row, savedAt, lists: undefined, loaded: undefined, deleted: false });
+  Object.assign(state, {
+    stored: row,
+    table: fresh.table,
+    savedAt,
+    lists: undefined,
+    loaded: undefined,
+    deleted: false,
+  });
   const refresh = { row, savedAt, at: nextMoment(), after: heard.madeAt };
   pending.heard = { ...heard, row, savedAt };
   pending.takesWholeRow = true;

@@ -2,7 +2,7 @@
 import { RecordInsertionError, RecordNotFoundError, RecordUpdateError } from "../errors.js";
 import type { Field } from "../model/definition.js";
 import type { ManyToMany, Table } from "../model/table.js";
-import { encodeField } from "../model/validation.js";
+import { encodeField, invalid } from "../model/validation.js";
 import type { Refusal } from "../protocol/write-messages.js";
 import { statementError } from "../query/statement-errors.js";
 import { noDatabase } from "../session/instance-context.js";
@@ -45,6 +45,12 @@ export function refusalError(refusal: Refusal, cause: unknown, { all, relations 
     case "missingValue": {
       const field = fieldAt(refusal.column);
       return thrownBy(() => encodeField(definition, field, table.codec(field), undefined), model);
+    }
+    case "emptyKey": {
+      const path = [fieldAt(refusal.column).name];
+      return invalid(definition, [
+        { code: "custom", path, message: "Expected a value for other rows to point at" },
+      ]);
     }
     case "unreadable":
       return thrownBy(() => table.decode(fieldAt(refusal.column), refusal.value), model);

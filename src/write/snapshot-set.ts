@@ -147,7 +147,7 @@ export class SnapshotSet {
     return snapshot;
   }
 
-  /** The snapshot of an instance that another points at or is linked to, if it needs one. */
+  /** Every instance that a write uses as a key comes through here. It gets a snapshot unless the page is sure of its row. */
   #relative(instance: Instance, role: "relative" | "key"): Snapshot | undefined {
     const state = instance[STATE];
     const known = this.#find(state);
@@ -174,7 +174,10 @@ export class SnapshotSet {
 
   #link(child: Snapshot, field: Field, role: "relative" | "key"): void {
     const link = child.ownLink(field);
-    const parent = link && this.#relative(link, role);
+    if (!link) return;
+    // The worker refuses an empty `toField`, and only if the link is to be written.
+    const isEmpty = field.foreignKey?.options.toField && (link[STATE].keyFor(field) ?? null) === null;
+    const parent = this.#relative(link, role) ?? (isEmpty ? this.#take(link, "key") : undefined);
     if (!parent) return;
     child.parents ??= [];
     child.parents[field.index] = parent;

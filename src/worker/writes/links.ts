@@ -89,7 +89,7 @@ function* linkThroughModel(
 export function storedKey(write: RunningWrite, { relation }: JunctionLayout, ref: KeyRef): SqlValue {
   const snapshot = write.snapshotOf(ref);
   if (!snapshot) return ref as SqlValue;
-  if (snapshot.status === "stored") return snapshot.key as SqlValue;
+  if (snapshot.status === "stored") return snapshot.key;
   throw new Refused({ reason: "unsavedLink", snapshot: snapshot.number, relation });
 }
 

@@ -12,6 +12,7 @@ import {
 import type {
   InstanceWrite,
   Operation,
+  StatementKey,
   StatementWrite,
   WriteRequest,
 } from "../../protocol/write-messages.js";
@@ -60,18 +61,25 @@ function* writeInstances(
   else yield* (operation.inSlices ? insertSlices : storeGraph)(write, operation, roots);
 }
 
+function resolveKey(write: RunningWrite, ref: StatementKey): SqlValue {
+  if (!Array.isArray(ref)) return ref;
+  const [number, { column, orNull, date }] = ref;
+  const snapshot = write.snapshot(number);
+  if (orNull && snapshot.status !== "stored") return null;
+  if (snapshot.status === "new") throw new Refused({ reason: "unsavedKey", snapshot: number });
+  const key = snapshot.keyIn(column);
+  if (!date) return key;
+  const statement = { sql: "SELECT sqliter_read_date(?, ?, ?)", params: [key, ...date] };
+  return write.engine.main.run(statement).values[0] as SqlValue;
+}
+
 function withKeys(write: RunningWrite, { sql, params, keys }: StatementWrite): Statement {
   const filled = [...params];
-  for (const { at, refs, column, isList, orNull } of keys) {
-    const values = refs.map((ref): SqlValue => {
-      const snapshot = write.snapshotOf(ref);
-      if (!snapshot) return ref as SqlValue;
-      if (orNull && snapshot.status !== "stored") return null;
-      if (snapshot.status === "new") throw new Refused({ reason: "unsavedKey", snapshot: snapshot.number });
-      return (column === undefined ? snapshot.key : snapshot.keyIn(column)) ?? null;
-    });
-    filled[at] = keyValue(values, isList);
-  }
+  for (const { at, refs, width } of keys)
+    filled[at] = keyValue(
+      refs.map((ref) => resolveKey(write, ref)),
+      width,
+    );
   return { sql, params: filled };
 }
 

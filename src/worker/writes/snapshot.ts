@@ -106,19 +106,23 @@ export class Snapshot {
   }
 
   /** The key that other rows point at it by. */
-  get key(): SqlValue | undefined {
+  get key(): SqlValue {
     return this.keyFor();
   }
 
   /** What a foreign key to it holds. */
-  keyFor(foreignKey?: Column): SqlValue | undefined {
+  keyFor(foreignKey?: Column): SqlValue {
     return this.keyIn(this.table.referencedBy(foreignKey).index);
   }
 
-  /** What a foreign key to this column of it holds. */
-  keyIn(index: number): SqlValue | undefined {
+  /** What a foreign key to this column of it holds. Every use of a pending instance as a key comes through here. */
+  keyIn(index: number): SqlValue {
     const column = this.table.columns[index] as Column;
-    return this.status === "stored" ? this.#saved(column) : this.valueOf(column, true);
+    const key = this.status === "stored" ? this.#saved(column) : this.valueOf(column, true);
+    // `NULL` would silently point at nothing.
+    if (key === null || key === undefined)
+      throw new Refused({ reason: "emptyKey", snapshot: this.number, column: index });
+    return key;
   }
 
   /**
