@@ -30,6 +30,7 @@ export interface TableLayout {
   id: number;
   model: string;
   name: string;
+  managed: boolean;
   columns: readonly ColumnLayout[];
   createdAt?: number;
   updatedAt?: number;

@@ -32,6 +32,7 @@ function describe(table: Table): TableLayout {
     id: ++lastId,
     model: table.definition.name,
     name: tableName,
+    managed: table.definition.managed,
     columns,
     createdAt: createdAt?.index,
     updatedAt: updatedAt?.index,

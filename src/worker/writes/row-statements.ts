@@ -59,9 +59,15 @@ function takeValues(
   start: number,
 ): void {
   for (let at = 0; at < columns.length; at++) {
-    const { index, kind, shape, nullable, builtIn, filled } = columns[at] as Column;
+    const { index, name, kind, shape, nullable, primary, builtIn, filled } = columns[at] as Column;
     const value = values[start + at] ?? null;
     row[index] = value;
+    if (value === null && primary && filled === "rowNumber") {
+      const cause = new SqlExecutionError(
+        `its table gives no value to the key "${name}", so the instance needs one`,
+      );
+      throw new Refused({ reason: "statement", snapshot: snapshot.number, action: "insert" }, cause);
+    }
     if (kind === "integer" && typeof value === "number") continue;
     if (kind === "integer" && typeof value === "bigint" && filled === "rowNumber") {
       throw new LimitExceededError("The table's keys have passed 2^53, the most that a number holds.");
@@ -105,6 +111,18 @@ function insertStatement({ sql, nextRow }: InsertPlan, rows: readonly Row[]): Ro
   return { sql: sql + nextRow.repeat(rows.length - 1), params, inserts: rows.length };
 }
 
+/** Finds a column of an ordinary table, unless it is an `INTEGER PRIMARY KEY`: the only key that has no index. */
+const PLAIN_COLUMN = `SELECT 1 FROM sqlite_schema AS t, pragma_table_info(t.name) AS c
+  WHERE t.type = 'table' AND t.rootpage > 0 AND t.name = ? COLLATE NOCASE AND c.name = ? COLLATE NOCASE
+  AND (c.pk = 0 OR EXISTS (SELECT 1 FROM pragma_index_list(t.name) WHERE origin = 'pk'))`;
+
+/** Whether all that an insert leaves out is the row number. Another program's integer key need not be that. */
+function isNumbered({ engine }: RunningWrite, table: TableShape, plan: InsertPlan): boolean {
+  const isPlain = ({ name }: Column): boolean =>
+    engine.main.run({ sql: PLAIN_COLUMN, params: [table.name, name] }).values.length > 0;
+  return plan.isOnlyNumbered && (table.managed || !plan.omitted.some(isPlain));
+}
+
 /** Inserts instances of one table, as few statements as may be. `rows` holds their values, and is changed. */
 export function insertRows(
   write: RunningWrite,
@@ -119,18 +137,20 @@ export function insertRows(
     const first = snapshots[start] as Snapshot;
     const { table } = first;
     const plan = table.planInsert(rows[start] as Row);
-    const last = plan.nextRow
-      ? Math.min(rows.length, start + VALUES_PER_STATEMENT / table.columns.length)
-      : end;
+    const isOnlyNumbered = isNumbered(write, table, plan);
+    const last =
+      isOnlyNumbered && plan.nextRow
+        ? Math.min(rows.length, start + VALUES_PER_STATEMENT / table.columns.length)
+        : end;
     while (end < last && table.planInsert(rows[end] as Row) === plan) end++;
 
     const shared = rows.slice(start, end);
     const statement = insertStatement(plan, shared);
-    if (plan.isOnlyNumbered) statement.rowNumbers = returning(plan.omitted);
+    if (isOnlyNumbered) statement.rowNumbers = returning(plan.omitted);
     else statement.sql += returning(plan.omitted);
     const { values } = run(write, first, "insert", statement, shared);
     // A full-text table has its row number under a second name, and its rows come one at a time.
-    if (plan.isOnlyNumbered && plan.omitted.length > 1) values.push(values[0] as SqlValue);
+    if (isOnlyNumbered && plan.omitted.length > 1) values.push(values[0] as SqlValue);
     shared.forEach((row, at) => {
       const snapshot = snapshots[start + at] as Snapshot;
       takeValues(write, snapshot, row, plan.omitted, values, at * plan.omitted.length);
@@ -229,6 +249,10 @@ function changeRow(
   const { main } = write.engine;
   const before = main.totalChanges();
   const { changes, values } = run(write, snapshot, action, statement, row && [row], columns);
+  if (changes > 1) {
+    const cause = new SqlExecutionError("several rows have its key. Make a unique column the key, or rowid");
+    throw new Refused({ reason: "statement", snapshot: snapshot.number, action }, cause);
+  }
   if (changes > 0) return values;
   // SQLite does not count what a trigger does in a statement's place: a write through a view, or a soft delete.
   if (main.totalChanges() !== before && (action === "delete" || isView(write, snapshot))) return values;

@@ -35,6 +35,7 @@ function fits({ omitted }: InsertPlan, row: Row): boolean {
 export class TableShape {
   readonly model: string;
   readonly name: string;
+  readonly managed: boolean;
   /** The quoted name. */
   readonly sql: string;
   readonly columns: readonly Column[];
@@ -47,9 +48,10 @@ export class TableShape {
   /** The last plan, which nearly always fits the next row too. */
   #plan: InsertPlan | undefined;
 
-  constructor({ model, name, columns, createdAt = -1, updatedAt = -1 }: TableLayout) {
+  constructor({ model, name, managed, columns, createdAt = -1, updatedAt = -1 }: TableLayout) {
     this.model = model;
     this.name = name;
+    this.managed = managed;
     this.sql = quote(name);
     this.columns = columns.map((column, index) => ({ ...column, index, sql: quote(column.name) }));
     this.key = this.columns.filter(({ primary }) => primary);
