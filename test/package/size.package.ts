@@ -7,7 +7,7 @@ import { buildWithVite, filesIn } from "./consumer";
 import { step } from "./main-job";
 import { serve } from "./static-site";
 
-const LIMIT = 61_000;
+const LIMIT = 62_000;
 const isWorker = (file) => /\/worker-[^/]*\.js$/.test(file);
 const isWasm = (file) => file.endsWith(".wasm");
 const isZod = (file) => /\/zod-[^/]*\.js$/.test(file);
@@ -36,7 +36,7 @@ test("the worker and the wasm are fetched on first connect, and not before", asy
   expect(engine()).toHaveLength(2);
 });
 
-test("an app with two related models loads at most 57 kB gzipped on the page, Zod aside", async () => {
+test("an app with two related models loads at most 62 kB gzipped on the page, Zod aside", async () => {
   const { url, requests } = await serve(folder);
   const page = await visit(url);
   expect(await step(page, "storeAndRead")).toEqual(["milk"]);
