@@ -95,24 +95,61 @@ function textDateType(column: Column, values: Survey): FieldType | undefined {
   return { schema: DATE_SCHEMA, storage, note: isDeclared ? undefined : "Guess: a date, by its values." };
 }
 
-/** Where only the name speaks for a date, its values must lie between 1980 and 2100. */
-function numberDateType(table: Table, column: Column, values: Survey): FieldType | undefined {
+const UNITS = { unix: "Unix seconds", "unix-ms": "Unix milliseconds", julianDay: "Julian days" } as const;
+type Unit = keyof typeof UNITS;
+
+function mayHoldDates({ name, type }: Column): boolean {
+  const words = wordsOf(name);
+  const last = words.at(-1) ?? "";
+  const isNamed = words.some((word) => DATE_WORD.test(word)) || /^(at|on|ts)$/.test(last);
+  return DATE_TYPE.test(type) || (isNamed && !/^(id|by)$/.test(last));
+}
+
+/** The unit in which all the numbers lie between about 1980 and 2100, or for Julian days 1800 and 2200. */
+function unitBySize({ type }: Column, values: Survey): Unit | undefined {
+  if (within(values, 2_378_000, 2_525_000) && (DATE_TYPE.test(type) || values.forms.includes("real")))
+    return "julianDay";
+  if (within(values, 3e8, 4.2e9)) return "unix";
+  return within(values, 3e11, 4.2e12) ? "unix-ms" : undefined;
+}
+
+/** Prisma and Room each leave a table of their own in the file. */
+function unitOfProducer(tables: readonly Table[]): Unit | undefined {
+  return tables.some(({ name }) => /^(_prisma_migrations|room_master_table)$/.test(name))
+    ? "unix-ms"
+    : undefined;
+}
+
+/** The commonest unit among the date columns whose values show one. */
+function unitOfColumns(tables: readonly Table[]): Unit | undefined {
+  const units = tables
+    .filter((table) => !isCoreData(table))
+    .flatMap(({ columns }) => columns.filter(mayHoldDates))
+    .flatMap((column) => unitBySize(column, column.values) ?? []);
+  const count = (unit: Unit): number => units.filter((other) => other === unit).length;
+  return [...new Set(units)].sort((a, b) => count(b) - count(a))[0];
+}
+
+/** Where only the name speaks for a date, the size of its values must show their unit. */
+function numberDateType(
+  tables: readonly Table[],
+  table: Table,
+  column: Column,
+  values: Survey,
+): FieldType | undefined {
   const isDeclared = DATE_TYPE.test(column.type);
-  const words = wordsOf(column.name);
-  const isNamed = words.some((word) => DATE_WORD.test(word)) || /^(at|on|ts)$/.test(words.at(-1) ?? "");
-  if (!(isDeclared || (isNamed && !/^(id|by)$/.test(words.at(-1) ?? "")))) return undefined;
+  if (!mayHoldDates(column)) return undefined;
   if (!only(values, "integer", "bigint", "real")) return undefined;
-  const date = (storage: FieldType["storage"], unit: string): FieldType => ({
+  const bySize = `by ${isDeclared ? "" : "its name and "}the size of its values`;
+  const date = (storage: Unit, reason: string = bySize): FieldType => ({
     schema: DATE_SCHEMA,
     storage,
-    note: `Guess: ${unit}, by ${isDeclared ? "" : "its name and "}the size of its values.`,
+    note: `Guess: ${UNITS[storage]}, ${reason}.`,
   });
   if (isDeclared && isCoreData(table) && within(values, -1e11, 1e11))
     return { schema: DATE_SCHEMA, storage: "coreDataDate" };
-  if (within(values, 2_378_000, 2_525_000) && (isDeclared || values.forms.includes("real")))
-    return date("julianDay", "Julian days");
-  if (within(values, 3e8, 4.2e9)) return date("unix", "Unix seconds");
-  if (within(values, 3e11, 4.2e12)) return date("unix-ms", "Unix milliseconds");
+  const shown = unitBySize(column, values);
+  if (shown) return date(shown);
   // A `Date` would drop the finer digits, and a row would then not equal its own date.
   if (values.least > 3e14)
     return {
@@ -121,13 +158,28 @@ function numberDateType(table: Table, column: Column, values: Survey): FieldType
     };
   const areDigits = within(values, 19e6, 21e6) || within(values, 19e12, 21e12);
   if (!isDeclared || areDigits) return undefined;
-  if (within(values, -1e10, 1e10)) return date("unix", "Unix seconds");
+  // Numbers of this size are a likely date in seconds and in milliseconds alike, and 0 is one in every unit.
+  if (within(values, -1e11, 1e11)) {
+    const usual = unitOfProducer(tables) ?? unitOfColumns([table]) ?? unitOfColumns(tables);
+    if (usual && (usual !== "julianDay" || within(values, 0, 0)))
+      return date(usual, "as elsewhere in the file, since its values show no unit");
+    if (within(values, -1e10, 1e10)) return date("unix", "though nothing in the file shows the unit");
+  }
   const hasSeconds = values.least > 3e8 && values.least < 4.2e9;
-  return within(values, -1e14, 2.6e14) && !hasSeconds ? date("unix-ms", "Unix milliseconds") : undefined;
+  return within(values, -1e14, 2.6e14) && !hasSeconds ? date("unix-ms") : undefined;
 }
 
-function typeByValues(table: Table, column: Column, values: Survey): FieldType | undefined {
-  return booleanType(column, values) ?? textDateType(column, values) ?? numberDateType(table, column, values);
+function typeByValues(
+  tables: readonly Table[],
+  table: Table,
+  column: Column,
+  values: Survey,
+): FieldType | undefined {
+  return (
+    booleanType(column, values) ??
+    textDateType(column, values) ??
+    numberDateType(tables, table, column, values)
+  );
 }
 
 /** A program stores all its dates, and all its booleans, in one way. So a column without values follows its like. */
@@ -136,7 +188,7 @@ function emptyColumnType(tables: readonly Table[], table: Table, column: Column)
   const like = tables
     .flatMap(({ columns }) => columns)
     .find((other) => other.type === type && other.values.forms.length > 0);
-  const followed = like && typeByValues(table, column, like.values);
+  const followed = like && typeByValues(tables, table, column, like.values);
   if (followed)
     return { ...followed, note: `Guess: it has no values, and follows the file's other ${type} columns.` };
   const note = "Guess: it has no values that show how it is stored.";
@@ -149,8 +201,8 @@ function emptyColumnType(tables: readonly Table[], table: Table, column: Column)
     return { schema: "z.boolean()", storage, note };
   }
   if (isCoreData(table)) return { schema: DATE_SCHEMA, storage: "coreDataDate" };
-  if (tables.some(({ name }) => name === "_prisma_migrations"))
-    return { schema: DATE_SCHEMA, storage: "unix-ms", note };
+  const unit = unitOfProducer(tables);
+  if (unit) return { schema: DATE_SCHEMA, storage: unit, note };
   if (type === "DATE") return { schema: "z.iso.date()", note };
   const storage = /%s|unixepoch\(/i.test(defaultSql) ? "unix" : /%dT%H/.test(defaultSql) ? "iso" : "sql";
   return { schema: DATE_SCHEMA, storage, note };
@@ -172,5 +224,5 @@ export function fieldType(tables: readonly Table[], table: Table, column: Column
   const note = promised
     ? `It is declared as ${type}, but its values are not all ${promised} of one known spelling.`
     : plain.note;
-  return typeByValues(table, column, values) ?? { ...plain, note };
+  return typeByValues(tables, table, column, values) ?? { ...plain, note };
 }

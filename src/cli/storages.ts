@@ -4,7 +4,10 @@ export const CUSTOM_STORAGES = {
   asStored: `/** Leaves each value as SQLite holds it. */
 const asStored = {
   type: "BLOB",
-  encode: (value: NonNullable<SqlValue>) => value,
+  encode(value: NonNullable<SqlValue>) {
+    if (value instanceof Date || typeof value === "boolean") throw new TypeError("SQLite has no such type.");
+    return value;
+  },
   decode: (stored: NonNullable<SqlValue>) => stored,
 } as const;`,
 
@@ -20,16 +23,18 @@ const asStored = {
   decode: (stored: string) => z.enum(["true", "false"]).parse(stored) === "true",
 } as const;`,
 
-  coreDataDate: `/** Seconds since 1 January 2001. */
+  coreDataDate: `/** Seconds since 1 January 2001, to the millisecond. */
 const coreDataDate = {
   type: "REAL",
+  scale: 1000,
   encode: (date: Date) => (date.getTime() - Date.UTC(2001, 0, 1)) / 1000,
   decode: (seconds: number) => new Date(Date.UTC(2001, 0, 1) + Math.round(seconds * 1000)),
 } as const;`,
 
-  julianDay: `/** As SQLite's julianday() gives it. */
+  julianDay: `/** As SQLite's julianday() gives it, to the millisecond. */
 const julianDay = {
   type: "REAL",
+  scale: 86_400_000,
   encode: (date: Date) => (date.getTime() + 210_866_760_000_000) / 86_400_000,
   decode: (days: number) => new Date(Math.round(days * 86_400_000) - 210_866_760_000_000),
 } as const;`,

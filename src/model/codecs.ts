@@ -10,7 +10,7 @@ import {
 } from "../sql/values.js";
 import { DATE_CODECS } from "./date-codecs.js";
 import type { DateStorage } from "./field-specs.js";
-import { decodeJson, encodeJson } from "./json-codec.js";
+import { decodeJson, encodeJson, withoutTags } from "./json-codec.js";
 import { compareJson, JSON_SORT_KEY } from "./json-conditions.js";
 
 export type Kind =
@@ -29,6 +29,8 @@ export interface Codec extends Converter {
   storage?: DateStorage;
   /** For another storage than the default: the codec of the values that SQL compares. */
   compareAs?: Codec;
+  /** For a custom storage whose numbers are read and compared in steps of `1 / scale`. */
+  scale?: number;
 }
 
 function decodeNumber(stored: SqlValue): number {
@@ -111,4 +113,19 @@ export function codecFor(kind: Kind, shape?: JsonShape, storage?: DateStorage): 
   if (kind === "date" || kind === "day")
     return DATE_CODECS[kind][storage ?? (kind === "date" ? "unix" : "iso")];
   return kind === "json" ? jsonCodec(shape) : CODECS[kind === "custom" ? "any" : kind];
+}
+
+/** The codec for a table of another program's, which knows no tags in JSON and may put fractions among integers. */
+export function unmanagedCodec(codec: Codec): Codec {
+  if (codec.kind === "json")
+    return { ...codec, encode: (value) => withoutTags(codec.encode(value) as string) };
+  if (codec.kind !== "integer") return codec;
+  return {
+    ...codec,
+    decode(stored: SqlValue): number {
+      const value = decodeNumber(stored);
+      if (!Number.isInteger(value)) throw new Misfit("an integer, or else z.number()");
+      return value;
+    },
+  };
 }

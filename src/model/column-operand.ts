@@ -5,13 +5,20 @@ import type { Converter } from "../sql/values.js";
 import type { Codec } from "./codecs.js";
 import type { ColumnFacts } from "./column-facts.js";
 
-/** A date as seconds, or a day as text. The common spellings are spared the call into JavaScript. */
-function dateSql(column: string, { kind, storage }: Codec): string {
-  const other = `sqliter_read_date(${column}, '${kind}', '${storage}')`;
-  if (kind === "day") return `iif(${column} GLOB '????-??-*', substr(${column}, 1, 10), ${other})`;
+/**
+ * A date as seconds, or a day as text. The common spellings are spared the call into JavaScript, which fails the
+ * statement for what the field cannot read. SQLite moves a day or an hour that does not exist into a later day.
+ */
+function dateSql(column: string, { kind, storage }: Codec, label: string): Fragment {
+  const other = q`sqliter_date_value(${column}, '${kind}', '${storage as string}', ${bound(label)}, ${bound(column)})`;
+  const day = `substr(${column}, 1, 10)`;
+  const time = `substr(${column}, 1, 23)`;
+  const exists = `date(${time}, '+0 days') = ${day}`;
   const isPlainText = `${column} GLOB '????-??-??[T ]??:??:??*' AND substr(${column}, 20) NOT GLOB '*[^.0-9Z]*'`;
+  if (kind === "day")
+    return q`iif((length(${column}) = 10 OR ${isPlainText}) AND ${exists}, ${day}, ${other})`;
   const seconds = storage === "unix-ms" ? `${column} / 1000.0` : column;
-  return `iif(typeof(${column}) = 'integer', ${seconds}, iif(${isPlainText}, unixepoch(substr(${column}, 1, 23), 'subsec'), ${other}))`;
+  return q`iif(typeof(${column}) = 'integer', ${seconds}, iif(${isPlainText} AND ${exists}, unixepoch(${time}, 'subsec'), ${other}))`;
 }
 
 /** SQL for a column's values. `label` names its field. */
@@ -22,8 +29,11 @@ export function columnValue(
   label: string,
 ): Fragment {
   if (facts?.refusal) return q`iif(${column} IS NULL, NULL, sqliter_fail(${bound(facts.refusal)}))`;
-  if (codec.dated) return codec.compareAs || facts?.converts ? dateSql(column, codec) : column;
-  return facts?.converts ? q`sqliter_read_number(${column}, ${bound(label)})` : column;
+  if (codec.dated) return codec.compareAs || facts?.converts ? dateSql(column, codec, label) : column;
+  const value = facts?.converts ? q`sqliter_read_number(${column}, ${bound(label)})` : column;
+  return codec.scale
+    ? q`iif(typeof(${value}) = 'real', round(${value} * ${`${codec.scale}`}) / ${`${codec.scale}`}, ${value})`
+    : value;
 }
 
 /** No index serves a converted date. So a comparison also bounds the stored value, a little more widely. */

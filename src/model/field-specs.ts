@@ -42,7 +42,10 @@ interface StoredAs<Type, T, Encoded, Stored> {
 export type CustomStorage<T = unknown> =
   | StoredAs<"TEXT", T, string, string>
   | StoredAs<"INTEGER", T, number | bigint, number>
-  | StoredAs<"REAL", T, number, number>
+  | (StoredAs<"REAL", T, number, number> & {
+      /** Stored numbers are rounded to steps of `1 / scale`, for reading and comparing alike. A whole number. */
+      scale?: number;
+    })
   | StoredAs<"BLOB", T, Uint8Array | string | number | bigint, Uint8Array>;
 
 export interface ColumnOptions<T = unknown> {

@@ -58,6 +58,18 @@ export function encodeJson(value: unknown): string {
   return json;
 }
 
+/** The result of `encodeJson` as any program reads it. Keys whose value is `undefined` are left out, and -0 is 0. */
+export function withoutTags(json: string): string {
+  if (!json.includes(TAG)) return json;
+  return JSON.stringify(JSON.parse(json), function (this: unknown, key: string, item): unknown {
+    const kind: unknown = item?.[TAG];
+    if (!kind) return item;
+    if (item.value === "-0") return 0;
+    if (kind === "undefined" && key && !Array.isArray(this)) return undefined;
+    throw new Misfit(`plain JSON, not this ${kind}`);
+  });
+}
+
 const READERS: Record<string, (value: never) => unknown> = {
   number: Number,
   bigint: BigInt,

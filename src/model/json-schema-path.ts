@@ -1,4 +1,5 @@
 // Follows a path through the schema of a JSON field.
+import { describe } from "./schema-facts.js";
 import type { Schema, SchemaDefinition } from "./zod-schema.js";
 
 interface Container extends SchemaDefinition {
@@ -32,4 +33,25 @@ function candidates(schema: Schema, key: string | undefined): (Schema | undefine
 export function schemaInside(schema: Schema, key?: string): Schema | undefined {
   const options = candidates(schema, key).filter((option) => option && option._zod.def.type !== "never");
   return options[0] && ({ _zod: { def: { options } } } as Schema);
+}
+
+/** A recursive schema may make new parts without end. */
+const MAX_PARTS = 2000;
+
+/** The first type in a schema's output that plain JSON lacks. It throws if a part is not defined yet. */
+export function typeBeyondJson(schema: Schema): string | undefined {
+  const parts = new Set([schema]);
+  for (const part of parts) {
+    const def = part._zod.def as Container;
+    const { kind, shape } = describe(part);
+    const type = shape ?? kind ?? "";
+    if (/^(date|bigint|bytes|set|map)$/.test(type)) return type;
+    const inner = [
+      def.innerType ?? def.out ?? def.left ?? def.element ?? def.valueType ?? def.getter?.(),
+      def.right ?? def.rest ?? def.catchall,
+      ...(def.options ?? def.items ?? Object.values(def.shape ?? {})),
+    ];
+    for (const each of inner) if (each && parts.size < MAX_PARTS) parts.add(each);
+  }
+  return undefined;
 }

@@ -81,7 +81,7 @@ export function statementError(
     .map((field) => field.foreignKey?.name ?? field.name);
   const where = fields.length ? ` (${fields.join(", ")})` : "";
   const hint = Object.entries(HINTS).find(([start]) => message.startsWith(start))?.[1] ?? "";
-  return new ERRORS[action](`Cannot ${action} ${model}${where}: ${message}.${hint}`, {
+  return new ERRORS[action](`Cannot ${action} ${model}${where}: ${message.replace(/\.$/, "")}.${hint}`, {
     model,
     fields,
     constraint,

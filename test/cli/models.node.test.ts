@@ -153,6 +153,7 @@ test("each storage is chosen from the values, reads them, finds them, and writes
       .count(),
   ).toBe(1);
   expect((await db.select(Setting)).map(({ value }) => value)).toEqual([1, "1", new Uint8Array([1]), null]);
+  for (const value of [AT, true]) expect(() => new Setting({ name: "e", value })).toThrow(/Setting.value/);
   expect((await db.get(Book, 1)).addedat).toEqual(AT);
   await db.insert(new Sample(fields));
   const file = await db.export();
@@ -222,4 +223,33 @@ test("names and defaults stay text, whatever characters they hold", async () => 
     ...ODD_NAMES.filter((name) => name !== "é"),
   ]);
   expect(names.code).not.toMatch(/[\u2028\u202e]/);
+});
+
+test("a Core Data date or a Julian day that is finer than a millisecond equals its own date", async () => {
+  const { code, file } = generated(`
+    CREATE TABLE ZITEM (Z_PK INTEGER PRIMARY KEY, Z_ENT INTEGER, ZAT TIMESTAMP);
+    INSERT INTO ZITEM VALUES (1, 1, 730000000.123456), (2, 1, 740000000.987654), (3, 1, 63113904000);
+    CREATE TABLE stars (id INTEGER PRIMARY KEY, at DATETIME);
+    INSERT INTO stars VALUES (1, 2460370.123456789), (2, 2460371.987654321), (3, 2460372)`);
+  const { db, Item, Star } = await openGenerated(code, file);
+  for (const Model of [Item, Star]) {
+    for (const [before, { at }] of (await db.select(Model).order("at")).entries()) {
+      const counts = [{ at }, { at__lt: at }, { at__gt: at }].map((where) =>
+        db.select(Model).filter(where).count(),
+      );
+      expect(await Promise.all(counts)).toEqual([1, before, 2 - before]);
+    }
+  }
+});
+
+test.each([
+  ["_prisma_migrations (id TEXT PRIMARY KEY)", "unix-ms"],
+  ["room_master_table (id INTEGER PRIMARY KEY)", "unix-ms"],
+  [`logs (at DATETIME); INSERT INTO logs VALUES (${+AT}), ('2024-03-02 09:00:00')`, "unix-ms"],
+  [`logs (at DATETIME); INSERT INTO logs VALUES (${SECONDS})`, "unix"],
+])("dates that show no unit follow the table %s", (table, storage) => {
+  const { code } = generated(`CREATE TABLE ${table};
+    CREATE TABLE items (born DATETIME, never DATETIME); INSERT INTO items VALUES (86400000, 0), (1728000000, 0)`);
+  for (const field of ["born", "never"])
+    expect(code).toMatch(new RegExp(`${field}: .*storage: "${storage}"`));
 });

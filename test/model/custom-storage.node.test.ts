@@ -172,3 +172,35 @@ test("a BLOB storage passes values of any type, and an INTEGER one all 64 bits",
   await db.bulkInsert(values.map((input) => new Row(input)));
   expect(await db.select(Row)).toMatchObject(values);
 });
+
+test("a value that its storage does not give back unchanged is neither read nor written", async () => {
+  const storage = { type: "TEXT", encode: String, decode: (text) => text.toLowerCase() } as const;
+  const Row = unmanaged("t", { id, v: column(z.string(), { storage }) });
+  const db = await imported(
+    "CREATE TABLE t (id INTEGER PRIMARY KEY, v TEXT); INSERT INTO t VALUES (1, 'a'), (2, 'B')",
+    [Row],
+  );
+  expect((await db.get(Row, 1)).v).toBe("a");
+  await expect(db.get(Row, 2)).rejects.toThrow(/column "v".*give back unchanged/);
+  expect(() => new Row({ v: "C" })).toThrow(ValidationError);
+});
+
+test("with a scale, numbers are read, filtered and grouped as rounded, and stay as they are", async () => {
+  const storage = { type: "REAL", scale: 10, encode: Number, decode: Number } as const;
+  const Row = unmanaged("t", { id, v: column(z.number(), { storage }), n: z.int().nullable() });
+  const db = await imported(
+    "CREATE TABLE t (id INTEGER PRIMARY KEY, v NUMERIC, n INT); INSERT INTO t (v) VALUES (0.96), (1), (1.04), (-0.25), (-0.01)",
+    [Row],
+  );
+  const all = db.select(Row);
+  const rows = await all.order("pk");
+  expect(rows.map(({ v }) => v + 0)).toEqual([1, 1, 1, -0.3, 0]);
+  expect(await Promise.all(rows.map(({ v }) => all.filter({ v }).count()))).toEqual([3, 3, 3, 1, 1]);
+  expect(await all.groupBy("v").annotate({ n2: func.count() }).fetchDicts()).toHaveLength(3);
+  await rows[0].save({ n: 1 });
+  expect(await raw(db, "SELECT v FROM t WHERE n = 1")).toEqual([0.96]);
+  for (const scale of [0, 0.5, "1"])
+    expect(() => unmanaged("t", { v: column(z.number(), { storage: { ...storage, scale } }) })).toThrow(
+      /storage is/,
+    );
+});

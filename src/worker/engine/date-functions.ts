@@ -60,6 +60,23 @@ function readDate(stored: SqlValue, kind: "date" | "day", storage: DateStorage):
   }
 }
 
+/** Like `readDate`, but such a value fails the statement, as it fails a read. `column` has its table's alias. */
+function dateValue(
+  stored: SqlValue,
+  kind: "date" | "day",
+  storage: DateStorage,
+  label: string,
+  column: string,
+): SqlValue {
+  if (stored === null) return null;
+  const value = readDate(stored, kind, storage);
+  if (value !== null) return value;
+  const name = /"(?:[^"]|"")*"$/.exec(column)?.[0];
+  throw new Error(
+    `${label} cannot read the column ${name}. Expected Unix time or an ISO 8601 date, but a row holds a value that is not one. See the field's schema and its storage option`,
+  );
+}
+
 /**
  * A bound for the stored values that read as `value`, which is seconds or a day. `form` is a storage of numbers, the
  * separator of text in UTC, or `"days"` for text of any time and zone.
@@ -77,6 +94,7 @@ function dateBound(value: SqlValue, sign: ">=" | "<", form: string): SqlValue {
 
 export const DATE_FUNCTIONS: SqlFunctions = {
   sqliter_read_date: { takes: "values", run: readDate },
+  sqliter_date_value: { takes: "values", run: dateValue },
   sqliter_date_bound: { takes: "values", run: dateBound },
   sqliter_date_part: {
     takes: "values",
