@@ -25,7 +25,7 @@ export class AsyncReverseQuery<T> extends AsyncQueryBuilder<T> {
   /** @internal */
   constructor(owner: Instance, relation: ToMany, chosen?: Executor) {
     const column = relation.owner.keyField.index;
-    const now = (): SqlValue => owner[STATE].stored?.[column] ?? null;
+    const now = (): SqlValue => owner[STATE].row?.[column] ?? null;
     const key = bound({ instance: owner, now, source: { column, orNull: true } });
     const source: Source = {
       executor: () => chosen ?? requireExecutor(owner),

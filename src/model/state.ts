@@ -89,9 +89,24 @@ export class State {
     this.context = context;
   }
 
+  /** `stored`, with the key that the row has now if a linked parent's change of key has cascaded into it. */
+  get row(): Row | undefined {
+    let row = this.stored;
+    if (!row || !this.links) return row;
+    for (const field of this.definition.key) {
+      const parent = this.links[field.index]?.[STATE];
+      const follows =
+        field.foreignKey?.options.onUpdate === "CASCADE" && !this.isEditedAfter(field, this.savedAt);
+      const key =
+        follows && parent !== this ? parent?.row?.[referencedField(parent.definition, field).index] : null;
+      if (key !== null && key !== undefined && key !== row[field.index]) row = row.with(field.index, key);
+    }
+    return row;
+  }
+
   /**
    * A foreign key follows its linked instance, whose key may be assigned later or taken back by a rollback.
-   * One that is part of the stored key does not, because writes find the row by that.
+   * One that is part of the stored key shows what writes find the row by.
    */
   read(field: Field): unknown {
     readListener?.(this, field);
@@ -149,7 +164,7 @@ export class State {
   edit(field: Field, value: unknown, link: Instance | undefined): void {
     const former = this.links?.[field.index];
     // The row may hold another key than `stored`, if the former parent's has changed since.
-    this.markEdited(field, nextMoment(), former !== undefined && former[STATE].id !== link?.[STATE].id);
+    this.markEdited(field, nextMoment(), former?.[STATE].id !== link?.[STATE].id);
     this.values[field.index] = value;
     this.link(field, link);
   }
@@ -172,8 +187,8 @@ export class State {
   }
 }
 
-function storedValue({ stored, table }: State, field: Field): unknown {
-  const value = stored?.[field.index];
+function storedValue({ row, table }: State, field: Field): unknown {
+  const value = row?.[field.index];
   if (value === undefined || value === null) return value;
   const codec = field.foreignKey && table ? table.codec(field) : field.codec;
   return codec.decode(codec.type === "TEXT" || codec.type === "BLOB" ? value : parseNumeral(value));

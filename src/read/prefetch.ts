@@ -8,8 +8,8 @@ import { identity, type SqlValue } from "../sql/fragment.js";
 import { readInstances } from "./rows.js";
 
 /** The stored key of an instance that relations can point at. */
-export function storedKey({ [STATE]: { stored, definition } }: Instance): SqlValue {
-  return stored?.[(definition.key[0] as Field).index] ?? null;
+export function storedKey({ [STATE]: { row, definition } }: Instance): SqlValue {
+  return row?.[(definition.key[0] as Field).index] ?? null;
 }
 
 /** Loads one relation for all owners in one statement, and then the levels below it. */

@@ -1,12 +1,10 @@
 // Checks the instances that are given to a to-many relation.
 import { InvalidRelationshipError, ManyToManyIntegrityError } from "../errors.js";
-import type { Field } from "../model/definition.js";
 import { suggestion } from "../model/nearest-name.js";
 import { type Instance, isInstance, STATE } from "../model/state.js";
 import type { ManyToMany, Table, ToMany } from "../model/table.js";
 import type { Executor } from "../session/executor.js";
 import { contextOf } from "../session/instance-context.js";
-import type { SqlValue } from "../sql/fragment.js";
 import { pendingIn } from "./pending-instance.js";
 
 export function linkError(
@@ -20,10 +18,6 @@ export function linkError(
 
 export function unsavedMember(relation: ManyToMany, model: string): ManyToManyIntegrityError {
   return linkError(relation, `needs a stored ${model}. Insert it first`);
-}
-
-export function storedKey({ [STATE]: { stored, definition } }: Instance): SqlValue {
-  return stored?.[(definition.key[0] as Field).index] as SqlValue;
 }
 
 /** Throws unless the instance can be one end of a link, as far as the page can tell. */

@@ -62,7 +62,7 @@ export class PendingInstance {
     const isStored = isStoredIn(state, executor);
     this.catalog = executor.catalog;
     this.status = isStored ? "stored" : state.isNew ? "new" : "detached";
-    this.baseline = isStored ? (state.stored as Row) : state.definition.fields.map(() => undefined);
+    this.baseline = isStored ? (state.row as Row) : state.definition.fields.map(() => undefined);
     this.savedAt = isStored ? state.savedAt : at;
     this.storedByGraph = isStored && state.storedByGraph;
     this.lists = state.unsaved;

@@ -23,8 +23,7 @@ async function fetchRow(executor: Executor, table: Table, state: State): Promise
   const key: Row = [];
   for (const field of table.definition.key) {
     key[field.index] =
-      state.stored?.[field.index] ??
-      encodeField(table.definition, field, table.codec(field), state.read(field));
+      state.row?.[field.index] ?? encodeField(table.definition, field, table.codec(field), state.read(field));
   }
   const found = await fetchOnly(executor, {
     ...startQuery(table),

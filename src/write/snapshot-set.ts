@@ -2,11 +2,12 @@ import type { Field } from "../model/definition.js";
 import { type Instance, nextMoment, STATE, type State } from "../model/state.js";
 import type { ManyToMany, Table } from "../model/table.js";
 import type { JunctionLayout, KeyRef, List, Moment, Row, Snapshots } from "../protocol/write-messages.js";
+import { storedKey } from "../read/prefetch.js";
 import type { Executor } from "../session/executor.js";
 import { tableOf } from "../session/instance-context.js";
 import { validateAtCall } from "./late-validation.js";
 import { junctionLayout, layoutOf } from "./layouts.js";
-import { checkMember, listsOf, storedKey } from "./members.js";
+import { checkMember, listsOf } from "./members.js";
 import { isStoredIn, type PendingInstance, pendingIn } from "./pending-instance.js";
 import { type Role, Snapshot } from "./snapshot.js";
 

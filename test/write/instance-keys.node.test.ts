@@ -151,14 +151,42 @@ describe.each(["awaited", "unawaited"])("an instance as a key, after %s writes",
     ]);
   });
 
-  test("shows the key that it writes to after a cascade has moved its row", async () => {
-    const { db, step, ended, ann } = await twoUsers();
-    const slot = await db.insert(new Slot({ user: ann, no: 7 }));
-    await step(ann.save({ id: 9 }));
-    await step(slot.save({ n: 5 }));
-    expect(await ended()).toEqual(["ok", "RecordNotFoundError"]);
-    expect(slot.pk).toEqual([1, 7]);
-    expect((await db.get(Slot, [ann, 7])).pk).toEqual([9, 7]);
+  test("follows a cascade from its linked parent, even if another row takes its old key", async () => {
+    const { db, step, rows, ann, bob } = await twoUsers();
+    await db.select(Profile).delete();
+    const profile = await db.insert(new Profile({ user: ann }));
+    await db.insert(new Profile({ user: bob }));
+    await ann.save({ id: 9 });
+    await bob.save({ id: 1 });
+    expect(profile.pk).toBe(9);
+    await step(profile.save({ n: 5 }));
+    await step(db.insert(new Photo({ profile })));
+    await step(profile.photos.create({}));
+    await step(db.updateWhere(Photo, { profile }, { n: 1 }));
+    expect(await rows("SELECT user_id, n FROM profiles ORDER BY 1")).toEqual([
+      [1, 0],
+      [9, 5],
+    ]);
+    expect(await rows("SELECT profile_id, n FROM photos")).toEqual([
+      [9, 1],
+      [9, 1],
+    ]);
+    expect(await profile.photos.count()).toBe(2);
+  });
+
+  test("is written as a new parent, though it has the key that the former one had", async () => {
+    const { db, step, rows, ann, bob } = await twoUsers();
+    await db.select(Badge).delete();
+    await db.bulkInsert([1, 2].map((n) => new Badge({ user: ann, n })));
+    const [assigned, listed] = await db.select(Badge).order("n");
+    const { code } = ann;
+    await step(ann.save({ code: "moved" }));
+    await step(bob.save({ code }));
+    assigned.user = bob;
+    await step(assigned.save());
+    await step(bob.save({ code: "moved too" }));
+    await step(db.insert(new User({ code, badges: [listed] })));
+    expect(await rows("SELECT user_id FROM badges ORDER BY n")).toEqual([["moved too"], [code]]);
   });
 
   test("has its stored toField, though an unsaved edit has emptied it", async () => {

@@ -140,8 +140,10 @@ export class Snapshot {
   /** Whether an update of the stored row must write the column, were its value `value`. */
   hasChanged(column: Column, value: SqlValue | undefined): boolean {
     const edit = this.editOf(column);
-    if (!edit && !this.newParents?.[column.index]) return false;
-    return !sameValue(value, this.#saved(column)) || (edit?.[3] ?? 0) > this.#savedAt;
+    // A cascade may have changed the column since it was saved, so a new parent is always written.
+    if (this.newParents?.[column.index]) return true;
+    if (!edit) return false;
+    return !sameValue(value, this.#saved(column)) || (edit[3] ?? 0) > this.#savedAt;
   }
 
   /** The snapshot that a foreign key takes its value from. Only a write of the `whole` row follows an unedited link. */
