@@ -35,6 +35,8 @@ export function valueList(values: readonly Argument[]): Fragment {
 
 /** The right side of `(a, b) IN`, for rows of `width` values. */
 export function rowList(rows: readonly (readonly Argument[])[], width: number): Fragment {
+  // Rows of one value travel as a plain list.
+  if (width === 1) return q`(${selectValues(rows.flat())})`;
   const columns = Array.from(
     { length: width },
     (_, index) =>
