@@ -1,7 +1,7 @@
-import { SqlExecutionError } from "../../errors.js";
 import type { SqlValue } from "../../protocol/messages.js";
 import { quote } from "../../sql/fragment.js";
 import { REPLACE_KEYWORD } from "../search/indexer.js";
+import { unlessUnusable } from "./unless-unusable.js";
 import {
   type Query,
   readVirtualTables,
@@ -120,15 +120,5 @@ export class EffectFinder {
       if (open) handles.set(open[4], name);
     }
     return handles;
-  }
-}
-
-/** A table whose module, tokenizer or source is missing gives no rows to any statement, so nothing can depend on it. */
-function unlessUnusable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof SqlExecutionError) return undefined;
-    throw error;
   }
 }

@@ -1,7 +1,8 @@
 // Tells a damaged file from one that merely has a table which this build of SQLite cannot use.
-import { SqlExecutionError } from "../../errors.js";
+
 import { isInternalName } from "../../model/naming.js";
 import { quote, type SqlValue } from "../../sql/fragment.js";
+import { unlessUnusable } from "../engine/unless-unusable.js";
 import type { Query } from "../engine/virtual-tables.js";
 
 /** Rows that break a rule of their own table are the owner's business, and can be read. */
@@ -16,23 +17,13 @@ function isDamage(finding: string): boolean {
   return index === undefined ? !HARMLESS.test(finding) : isInternalName(index);
 }
 
-/** `undefined` if the statement needs a collation, function, tokenizer or table that is missing. */
-function tryQuery(query: Query, sql: string): SqlValue[] | undefined {
-  try {
-    return query(sql);
-  } catch (error) {
-    if (error instanceof SqlExecutionError) return undefined;
-    throw error;
-  }
-}
-
 /** The check of `sqlite_schema` includes the list of free pages. */
 function checkEachTable(query: Query): SqlValue[] {
   const tables = query("SELECT name FROM sqlite_schema WHERE type = 'table'") as string[];
   return ["sqlite_schema", ...tables].flatMap((table) => {
-    const findings = tryQuery(query, `PRAGMA quick_check(${quote(table)})`);
+    const findings = unlessUnusable(() => query(`PRAGMA quick_check(${quote(table)})`));
     // Counting needs no collation or function, and throws at a page of the table that makes no sense.
-    if (!findings) tryQuery(query, `SELECT count(*) FROM ${quote(table)} NOT INDEXED`);
+    if (!findings) unlessUnusable(() => query(`SELECT count(*) FROM ${quote(table)} NOT INDEXED`));
     return findings ?? [];
   });
 }
@@ -40,6 +31,6 @@ function checkEachTable(query: Query): SqlValue[] {
 /** Reads every page, and gives SQLite's words for the first damage. Some damage is a `DatabaseCorruptError` instead. */
 export function findDamage(query: Query): string | undefined {
   // One table that cannot be used stops the check of the whole file before it starts.
-  const findings = tryQuery(query, "PRAGMA quick_check(1000)") ?? checkEachTable(query);
+  const findings = unlessUnusable(() => query("PRAGMA quick_check(1000)")) ?? checkEachTable(query);
   return findings.map(String).find(isDamage);
 }

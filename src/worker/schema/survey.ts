@@ -1,9 +1,10 @@
 // Looks at the columns that the library did not make, or that have another storage than the default. The page compiles
 // its queries by the resulting facts, and the worker writes rows by them.
-import { SqlExecutionError } from "../../errors.js";
+
 import type { ColumnFacts, TableFacts } from "../../model/column-facts.js";
 import type { ColumnSpec, TableSpec } from "../../protocol/schema-messages.js";
 import { bound, q, quote, type SqlValue } from "../../sql/fragment.js";
+import { unlessUnusable } from "../engine/unless-unusable.js";
 import { codecOf } from "./column-codec.js";
 import {
   CUSTOM_STORAGE,
@@ -221,16 +222,6 @@ class ColumnSurvey {
   }
 }
 
-/** A table or column that needs a missing module or collation has no facts. The statements that use it will fail. */
-function attempt<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch (error) {
-    if (error instanceof SqlExecutionError) return undefined;
-    throw error;
-  }
-}
-
 /** The facts of each model, by its name. With `isThorough`, columns without an index are read to their end too. */
 export function survey(
   runner: StatementRunner,
@@ -241,11 +232,12 @@ export function survey(
   const found = new Map<string, TableFacts>();
   for (const spec of specs) {
     if (!spec.model) continue;
-    const table = attempt(() => readTable(runner, objects, spec.name));
+    const table = unlessUnusable(() => readTable(runner, objects, spec.name));
     const facts = spec.columns.map((column) => {
       const stored = table && findColumn(table, column.name);
       const ofColumn =
-        stored && attempt(() => new ColumnSurvey(runner, spec, column, table, stored, isThorough).facts());
+        stored &&
+        unlessUnusable(() => new ColumnSurvey(runner, spec, column, table, stored, isThorough).facts());
       return ofColumn && { ...ofColumn, column: `${spec.name}.${column.name}` };
     });
     found.set(spec.model, facts.some(Boolean) ? facts : []);
